@@ -61,6 +61,7 @@ def _advance(
             return status
         simulation.step()
         if callback:
+            recorder.settle()  # it may read the result
             is_enough = bool(simulation.plan.ranks.total(callback(shown) is True))
 
 

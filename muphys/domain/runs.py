@@ -46,6 +46,14 @@ class Runs:
         run = np.searchsorted(self.firsts, numbers, "right") - 1
         return self.starts[run] + (numbers - self.firsts[run])
 
+    def numbered(self, first: int, last: int) -> "Runs":
+        """Return the nodes from one number up to a greater one."""
+        firsts = self.firsts
+        low, high = np.searchsorted(firsts, [first, last - 1], "right") - 1
+        edges = np.clip(firsts[low : high + 2], first, last)
+        starts = self.starts[low : high + 1] + (edges[:-1] - firsts[low : high + 1])
+        return Runs(starts, starts + np.diff(edges))
+
     def holding(self, keys: Array) -> Array:
         """Return the run that holds each key, or -1."""
         run = np.searchsorted(self.starts, keys, "right") - 1

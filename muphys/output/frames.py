@@ -9,7 +9,7 @@ The leader alone handles HDF5. It makes room for a frame's fields, and every ran
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import h5py
 import numpy as np
@@ -19,11 +19,11 @@ from muphys.domain.lattice import SLAB
 from muphys.domain.runs import Runs, united
 from muphys.geometry.surface import Surface
 from muphys.kernels.derived import LatticeView
-from muphys.kernels.listing import Listing
 from muphys.kernels.sampling import PointsView
 from muphys.kernels.stored import Stored
 from muphys.output import CHUNK_CACHE, FORMAT, journal, voxel_mesh
-from muphys.output.gathering import in_order
+from muphys.output.gathering import Slab
+from muphys.output.packed import PACKED, Rows, extend_packed
 from muphys.output.room import Room, make_room, placed_at_once
 from muphys.schedule.model import View
 
@@ -42,7 +42,6 @@ COUNTS = {
     "NumberOfConnectivityIds": "ConnectivityIdOffsets",
 }
 POSES = "/poses"  # of the scenery in each frame, if it moves
-PACKED: dict[str, Any] = {"compression": "gzip", "compression_opts": 1, "shuffle": True}
 
 
 def _open(path: Path, mode: str) -> Any:
@@ -73,36 +72,27 @@ def _extend(dataset: Any, values: Any) -> None:
     dataset[start:] = np.ascontiguousarray(values, dataset.dtype)
 
 
-def _add_cells(root: Any, parts: Iterable[Array], kind: int) -> None:
-    corners, offsets, types, done = root["Connectivity"], root["Offsets"], root["Types"], 0
-    _extend(offsets, [0])
-    for part in parts:
-        _extend(offsets, done + part.shape[1] * np.arange(1, len(part) + 1))
-        _extend(corners, part.ravel())
-        _extend(types, np.full(len(part), kind))
-        done += part.size
+class Frame(NamedTuple):
+    time: float
+    items: int  # in all processes
+    slabs: Iterable[tuple[int, Slab]]  # this rank's, each with the number of its first row
+    poses: Array | None
 
 
 class FrameFile:
-    def __init__(self, path: Path, view: View | PointsView, spacing: float) -> None:
+    def __init__(self, path: Path, view: View | PointsView, spacing: float, threads: int) -> None:
+        self._threads = threads
         self._path, self._view, self._spacing, self._ranks = path, view, spacing, view.items.ranks
         self._mesh: dict[str, int] = {}  # where the latest mesh starts in each dataset
         self.count, self._fixed = 0, not isinstance(view, Stored)
 
-    def _create(self, file: Any) -> None:
+    def _create(self, file: Any, count: int) -> None:
         items, root = self._view.items, file.create_group("VTKHDF")
         file.attrs.update(format=FORMAT, spacing=self._spacing)
         root.attrs.update(Version=(2, 2), Type=np.bytes_("UnstructuredGrid"))
-        rows = max(min(items.count, SLAB // 4), 1 if self._fixed else FEWEST_ROWS)
-        index = np.int32 if 8 * items.count < 2**31 else np.int64
-        _growing(
-            root,
-            "Points",
-            np.float64,
-            (3,),
-            rows,
-            **(PACKED if self._fixed else placed_at_once()),
-        )
+        rows = max(min(count, SLAB // 4), 1 if self._fixed else FEWEST_ROWS)
+        index = np.int32 if 8 * count < 2**31 else np.int64
+        _growing(root, "Points", np.float64, (3,), rows, **(PACKED if self._fixed else placed_at_once()))
         for name, dtype in ("Connectivity", index), ("Offsets", index), ("Types", np.uint8):
             _growing(root, name, dtype, (), rows, **PACKED)
         for name in (*COUNTS, *(f"Steps/{name}" for name in (*MESH, "NumberOfParts"))):
@@ -116,16 +106,26 @@ class FrameFile:
             data.attrs["unit"] = field.unit
             _growing(root, f"Steps/PointDataOffsets/{field.name}", np.int64)
 
+    def _add_cells(self, root: Any, cells: Rows, corners: int, kind: int) -> None:
+        def connectivity(first: int, last: int) -> Array:
+            return cells.between(first // corners, -(-last // corners)).ravel()[first % corners :][: last - first]
+
+        for name, rows in {
+            "Connectivity": Rows(cells.length * corners, connectivity),
+            "Offsets": Rows(cells.length + 1, lambda first, last: corners * np.arange(first, last)),
+            "Types": Rows(cells.length, lambda first, last: np.full(last - first, kind)),
+        }.items():
+            extend_packed(root[name], rows, self._threads)
+
     def _add_mesh(self, root: Any, fluid: Runs, count: int) -> None:
         if isinstance(self._view, LatticeView):
-            for part in voxel_mesh.points(fluid, self._view.items.grid):
-                _extend(root["Points"], part)
-            _add_cells(root, voxel_mesh.cells(fluid), voxel_mesh.VTK_VOXEL)
+            extend_packed(root["Points"], voxel_mesh.points(fluid, self._view.items.grid), self._threads)
+            self._add_cells(root, voxel_mesh.cells(fluid), 8, voxel_mesh.VTK_VOXEL)
         elif isinstance(self._view, PointsView):
-            _extend(root["Points"], self._view.items.everywhere)
-            _add_cells(root, [self._view.items.triangles], VTK_TRIANGLE)
+            extend_packed(root["Points"], Rows.of(self._view.items.everywhere), self._threads)
+            self._add_cells(root, Rows.of(self._view.items.triangles), 3, VTK_TRIANGLE)
         else:  # the points came with the fields
-            _add_cells(root, (np.arange(n, min(n + SLAB, count))[:, None] for n in range(0, count, SLAB)), VTK_VERTEX)
+            self._add_cells(root, Rows(count, np.arange), 1, VTK_VERTEX)
         for name, offset in COUNTS.items():
             _extend(root[name], [len(root[MESH[offset]]) - self._mesh[offset]])
 
@@ -152,7 +152,7 @@ class FrameFile:
 
     def _begin(self, file: Any, fluid: Runs, count: int) -> dict[str, Room]:
         if self.count == 0:
-            self._create(file)
+            self._create(file, count)
         root, fixed = file["VTKHDF"], self._fixed
         if new_mesh := self.count == 0 or not fixed:
             self._mesh = {offset: len(root[name]) for offset, name in MESH.items()}
@@ -167,20 +167,21 @@ class FrameFile:
             self._add_mesh(root, fluid, count)
         return rooms
 
-    def append(self, time: float, listing: Listing, poses: Array | None = None) -> None:
-        ranks, view = self._ranks, self._view
+    def append(self, frame: Frame) -> None:
+        """This reads nothing that a step changes, but for what `frame.slabs` may."""
+        ranks, view, poses = self._ranks, self._view, frame.poses
         outline = {0: view.items.fluid} if self.count == 0 and isinstance(view, LatticeView) else {}
         fluid = united(list(ranks.deal(outline).values()))
         with _changing(self._path, "r+" if self.count else "w") if ranks.leads else nullcontext() as file:
-            rooms = ranks.from_leader(lambda: self._begin(file, fluid, listing.count))
+            rooms = ranks.from_leader(lambda: self._begin(file, fluid, frame.items))
             with self._path.open("r+b") as plain:
-                for first, slab in in_order(listing, ranks):
+                for first, slab in frame.slabs:
                     for name, values in slab.items():
                         rooms[name].write(plain, first, values)
             ranks.total(0)  # a frame counts only once every rank has written
             if file is not None:
                 steps = file["VTKHDF/Steps"]
-                for name, value in {"Values": time, "NumberOfParts": 1, **self._mesh}.items():
+                for name, value in {"Values": frame.time, "NumberOfParts": 1, **self._mesh}.items():
                     _extend(steps[name], [value])
                 if poses is not None:
                     _extend(file[POSES] if self.count else _growing(file, POSES, np.float64, poses.shape, 16), [poses])

@@ -9,17 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from muphys.arrays import Array
 from muphys.domain.capacity import peak_bytes
 from muphys.errors import InputError, RunError
-from muphys.kernels.listing import Listing
 from muphys.kernels.stage import Clock
 from muphys.kernels.stored import Stored
 from muphys.output import FORMAT, folder, overview, pictures, timing
 from muphys.output.checkpoint import files, state
 from muphys.output.checkpoint.settings import fixed_settings
 from muphys.output.extracts import making
-from muphys.output.frames import FrameFile
+from muphys.output.framing import Framing
 from muphys.output.gathering import own_slabs
 from muphys.output.report import page, provenance
 from muphys.output.result import Result
@@ -75,12 +73,8 @@ class Recorder:
             self._about |= {"versions": provenance.versions(), "inputs": provenance.inputs(plan)}
         self._frames_due = Cadence(plan.case.output.every)
         self._rows_due = Cadence(plan.case.output.series_every) if plan.case.output.series_every else None
-        self._last_frame = self._last_row = -1
-        self._taken: tuple[float, dict[str, tuple[Listing, Array | None]]] | None = None
-        self._frames = {
-            view.items.name: FrameFile(out / folder.frames_file(view.items.name), view, plan.domain.spacing)
-            for view in plan.framed
-        }
+        self._last_row = -1
+        self._frames = Framing(plan, out)
         self._extracts = making.planned(plan)
         if resumed:
             self._restore(resumed)
@@ -89,11 +83,10 @@ class Recorder:
             if plan.ranks.leads:
                 (out / folder.CASE).write_text(plan.case.to_toml(), encoding="utf-8")
                 self._series = SeriesFile(out / folder.SERIES, resumed["series"]["bytes"] if resumed else 0)
-            for name, file in self._frames.items():
-                file.keep(resumed["frames"][name] if resumed else 0)
+            self._frames.keep(resumed["frames"] if resumed else None)
 
     def _restore(self, saved: dict[str, Any]) -> None:
-        self._last_frame, self._last_row = saved["last_frame"], saved["last_row"]
+        self._frames.last_step, self._last_row = saved["last_frame"], saved["last_row"]
         self._frames_due.restore(saved["frames_due"], self._simulation.clock)
         if self._rows_due:
             self._rows_due.restore(saved["rows_due"], self._simulation.clock)
@@ -131,22 +124,14 @@ class Recorder:
                     self._series.append(row)
 
     def _frame(self) -> None:
-        """A file that a resumed run found gone may lack the frame that the others have."""
-        self._flush()
-        plan, clock = self._simulation.plan, self._simulation.clock
-        due = [v for v in plan.framed if self._last_frame != clock.step or not self._frames[v.items.name].count]
-        self._last_frame = clock.step
         with self._writing():
-            poses = {view.items.name: model.poses() for view, model in plan.shown() if model.poses}
-            self._taken = clock.time, {v.items.name: (v.listing(), poses.get(v.items.name)) for v in due}
+            self._frames.take(self._simulation.clock)
 
-    def _flush(self) -> None:
-        """Write the frame that was taken. A device may take a few steps to copy it out."""
-        if taken := self._taken:
-            self._taken = None
+    def settle(self) -> None:
+        """Return once the files may be read."""
+        if self._frames.is_writing:
             with self._writing():
-                for name, frame in taken[1].items():
-                    self._frames[name].append(taken[0], *frame)
+                self._frames.wait()
 
     def record(self) -> None:
         """Write whatever is due at this step."""
@@ -156,8 +141,9 @@ class Recorder:
         if self._frames_due.due(clock):
             self._simulation.confer()
             self._frame()
-        if self._taken and clock.step >= self._last_frame + self._simulation.plan.device.place.copy_steps:
-            self._flush()
+        if self._frames.needs_tending(clock):
+            with self._writing():
+                self._frames.tend()
 
     def checkpoint_is_due(self) -> bool:
         every = self._simulation.plan.case.output.checkpoint_every
@@ -166,17 +152,16 @@ class Recorder:
     def checkpoint(self) -> None:
         """Save the state after `record`. It counts no row or frame of `finish`, so a resumed run drops those."""
         self._simulation.confer()
-        self._flush()
+        with self._writing():
+            self._frames.sync()
         self._time_the_steps()
         stages = self._by_stage()
         with self._writing():
-            for name in (name for name, file in self._frames.items() if file.count):
-                files.sync(self._out / folder.frames_file(name))
             output = {
                 "series": self._series.mark() if self._ranks.leads else None,
-                "frames": {name: file.count for name, file in self._frames.items()},
+                "frames": self._frames.counts,
                 "last_row": self._last_row,
-                "last_frame": self._last_frame,
+                "last_frame": self._frames.last_step,
                 "rows_due": self._rows_due.state() if self._rows_due else None,
                 "frames_due": self._frames_due.state(),
                 "seconds": self._seconds,
@@ -196,10 +181,11 @@ class Recorder:
         self._time_the_steps()
         if status != "failed":
             self._row()
-        if status != "failed" or (whole and self._last_frame < 0 and self._is_finite()):
+        if status != "failed" or (whole and self._frames.last_step < 0 and self._is_finite()):
             self._frame()
         if whole:
-            self._flush()
+            with self._writing():
+                self._frames.flush()
         drawing = self._ranks.leads and plan.case.output.report
         with self._writing():
             summary = self._summarise(status)
@@ -207,7 +193,7 @@ class Recorder:
                 timing.write_timeline(self._out / folder.TIMELINE, self._ranks)
             if self._ranks.leads:
                 self._series.close()
-                if whole and all(file.count for file in self._frames.values()):
+                if whole and all(self._frames.counts.values()):
                     self._about["checks"] = provenance.checks(
                         plan, self._out, summary, self._simulation.bulletin.warnings
                     )

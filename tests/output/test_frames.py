@@ -1,5 +1,9 @@
 """Frames, as VTK's own reader sees them."""
 
+import threading
+from unittest import mock
+
+import h5py
 import numpy as np
 import pytest
 from harness import bits, node_positions, run_pipe, run_toys, toy_lattice, toy_model
@@ -8,7 +12,12 @@ from vtkmodules.vtkCommonDataModel import VTK_VOXEL
 from vtkmodules.vtkCommonExecutionModel import vtkStreamingDemandDrivenPipeline as Pipeline
 from vtkmodules.vtkIOHDF import vtkHDFReader
 
+import muphys
 from muphys import kit
+from muphys.output import framing
+from muphys.output.frames import FrameFile
+from muphys.output.packed import PACKED, Rows, extend_packed
+from muphys.schedule.loop import Simulation
 
 VOXEL = np.array([(x, y, z) for z in (0, 1) for y in (0, 1) for x in (0, 1)])
 
@@ -93,3 +102,59 @@ def test_output_changes_no_bit_of_the_state(tmp_path):
     assert len(watched.series["time"]) == 61
     assert bits(watched) == bits(run_pipe(tmp_path, "plain"))
     assert (watched.folder / "lbm.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.cpu_only
+def test_steps_go_on_while_a_frame_is_written_and_do_not_change_it(tmp_path):
+    append, step, stepped = FrameFile.append, Simulation.step, threading.Event()
+
+    def late(file, frame):
+        assert stepped.wait(30)
+        append(file, frame)
+
+    def noted(simulation):
+        step(simulation)
+        if simulation.clock.step == 3:
+            stepped.set()
+
+    with mock.patch.object(FrameFile, "append", late), mock.patch.object(Simulation, "step", noted):
+        result = run_growing(tmp_path, (4, 3, 2), {"run.steps": 8, "output.every": 4})
+    assert [set(result.frame("toy", n)["age"]) for n in range(3)] == [{0}, {4}, {8}]
+
+
+def test_a_frame_too_large_to_copy_gives_the_same_file(tmp_path):
+    run_pipe(tmp_path, "behind", {"output.every": "4 ms"})
+    with mock.patch.object(framing, "LARGEST_COPY", 0):
+        run_pipe(tmp_path, "between", {"output.every": "4 ms"})
+    assert (tmp_path / "behind" / "lbm.vtkhdf").read_bytes() == (tmp_path / "between" / "lbm.vtkhdf").read_bytes()
+
+
+@pytest.mark.cpu_only
+def test_a_callback_finds_every_frame_so_far(tmp_path):
+    counts = []
+
+    def look(_):
+        counts.append(len(muphys.read(tmp_path / "out").times("lbm")))
+
+    run_pipe(tmp_path, changes={"run.steps": 5, "output.every": "1 us"}, callback=look)
+    assert counts == [1, 2, 3, 4, 5]
+
+
+def test_a_frame_that_cannot_be_written_ends_the_run_in_words(tmp_path):
+    with (
+        mock.patch.object(FrameFile, "append", side_effect=OSError("disk full")),
+        pytest.raises(muphys.RunError, match="cannot write: disk full"),
+    ):
+        run_pipe(tmp_path, changes={"run.steps": 10**9, "output.every": "1 h"})
+    assert muphys.read(tmp_path / "out").summary["status"] == "failed"
+
+
+@pytest.mark.parametrize("threads", [1, 3])
+def test_hdf5_reads_the_chunks_that_threads_packed(tmp_path, threads):
+    rows = np.random.default_rng(0).normal(size=(500, 3))
+    with h5py.File(tmp_path / "rows.h5", "w") as file:
+        dataset = file.create_dataset("rows", (0, 3), float, maxshape=(None, 3), chunks=(8, 3), **PACKED)
+        for part in np.split(rows, [0, 3, 5, 8, 24, 43, 43, 499]):
+            extend_packed(dataset, Rows.of(part), threads)
+    with h5py.File(tmp_path / "rows.h5") as file:
+        np.testing.assert_array_equal(file["rows"], rows)
