@@ -142,9 +142,7 @@ class Particles(ItemSet):
 
     def keep(self, order: Array) -> None:
         """Hold only these particles, in this order."""
-        for buffer in self.buffers.values():
-            for row in self.place.live(buffer):
-                row[: len(order)] = np.take(row, order)
+        self.place.reorder(map(self.place.live, self.buffers.values()), order)
         self.size.array[0] = len(order)
 
     def outside(self) -> Array:

@@ -4,7 +4,7 @@ This class is the host's memory. `muphys.kernels.cuda.arrays` has the same for a
 step is written once for both: it gets arrays from `live` and `xp`, and NumPy's functions pass them on.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -45,6 +45,12 @@ class Place:
 
     def take(self, rows: Array, chosen: Array, out: Array) -> None:
         rows.take(chosen, axis=-1, out=out, mode="clip")  # the default mode would make a copy
+
+    def reorder(self, arrays: Iterable[Array], order: Array) -> None:
+        """Put these items at the start of every row. A row at a time needs little memory."""
+        for rows in arrays:
+            for row in rows:
+                row[: len(order)] = np.take(row, order)
 
     def repeat(self, values: Array, counts: Array) -> Array:
         return np.repeat(values, counts)

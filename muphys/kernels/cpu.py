@@ -1,17 +1,20 @@
 """The CPU back end: compiles kernels for this processor, and runs them on a team of threads."""
 
 import time
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
 
+from muphys.domain.fields import ItemSet
 from muphys.kernels import compiler
 from muphys.kernels.blocks import Blocks
 from muphys.kernels.code import Code
 from muphys.kernels.device import Device, Launch
 from muphys.kernels.meeting import Meeting
 from muphys.kernels.search import Clusters
+from muphys.kernels.shuffling import Threaded
 from muphys.kernels.sweep import Walk
 from muphys.kernels.target import Target, host
 from muphys.kernels.threads import Native, Team
@@ -42,6 +45,11 @@ class Cpu(Device):
         launch = partial(self._team.run, address, table) if self._team else partial(Native(address), table, 0, 1)
         launch.__dict__["keeps_alive"] = arguments, code.buffers
         return launch
+
+    def adopt(self, sets: Sequence[ItemSet]) -> None:
+        place = Threaded(self)
+        for items in sets:
+            items.place = place
 
     def close(self) -> None:
         if self._team:

@@ -1,0 +1,23 @@
+"""Reordering on threads, against NumPy."""
+
+from contextlib import closing
+
+import numpy as np
+import pytest
+
+from muphys.kernels.cpu import Cpu
+from muphys.kernels.shuffling import FEWEST, Threaded
+
+
+@pytest.mark.parametrize("threads", [1, 3])
+def test_every_row_takes_the_order_and_keeps_what_lies_beyond(threads):
+    chance, count = np.random.default_rng(0), FEWEST + 501
+    arrays = [(1e6 * chance.normal(size=(n, count + 50))).astype(kind) for n, kind in enumerate(["i4", "f8", "f4"], 1)]
+    with closing(Cpu(threads, np.dtype(np.float32))) as device:
+        place = Threaded(device)
+        for kept in count, count - 77:
+            order = chance.permutation(count)[:kept]
+            expected = [np.hstack([rows[:, order], rows[:, kept:]]) for rows in arrays]
+            place.reorder(arrays, order)
+            for rows, wanted in zip(arrays, expected, strict=True):
+                np.testing.assert_array_equal(rows, wanted)
