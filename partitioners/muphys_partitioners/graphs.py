@@ -8,6 +8,7 @@ import numpy as np
 from scipy.sparse import coo_array, csr_array
 
 from muphys.kit import Array, Domain, Partitioner, TileGraph
+from muphys_partitioners.planes import halved
 
 IMBALANCE = 0.02
 HEAVIEST = 2**30  # both libraries may add weights in 32 bits
@@ -26,6 +27,8 @@ def _light(weights: Array) -> Array:
 
 class Metis(Partitioner):
     def owners(self, graph: TileGraph, parts: int, domain: Domain) -> Array:
+        if graph.weights.max() * parts > graph.weights.sum():  # METIS cannot balance that, and prints complaints
+            return halved(graph, parts)
         import pymetis
 
         links = _adjacency(graph)

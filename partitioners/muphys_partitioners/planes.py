@@ -33,21 +33,20 @@ class Slices(Partitioner):
         return _in_order(np.column_stack([graph.coordinates @ along, graph.coordinates]), graph.weights, parts)
 
 
-class Blocks(Partitioner):
-    """Halves the tiles across their longest axis, and each half again."""
+def halved(graph: TileGraph, parts: int) -> Array:
+    """Halve the tiles across their longest axis, and each half again."""
+    owners, waiting = np.zeros(len(graph.weights), np.int64), [(np.arange(len(graph.weights)), 0, parts)]
+    while waiting:
+        tiles, first, count = waiting.pop()
+        owners[tiles] = first
+        if count > 1 and len(tiles) > 1:
+            places, half = graph.coordinates[tiles], count // 2
+            longest_first = np.argsort(-np.ptp(places, axis=0), kind="stable")
+            low = _in_order(places[:, longest_first], graph.weights[tiles], count) < half
+            waiting += [(tiles[low], first, half), (tiles[~low], first + half, count - half)]
+    return owners
 
+
+class Blocks(Partitioner):
     def owners(self, graph: TileGraph, parts: int, domain: Domain) -> Array:
-        owners, waiting = np.zeros(len(graph.weights), np.int64), [(np.arange(len(graph.weights)), 0, parts)]
-        while waiting:
-            tiles, first, count = waiting.pop()
-            owners[tiles] = first
-            if count > 1 and len(tiles) > 1:
-                places, half = graph.coordinates[tiles], count // 2
-                low = (
-                    _in_order(
-                        places[:, np.argsort(-np.ptp(places, axis=0), kind="stable")], graph.weights[tiles], count
-                    )
-                    < half
-                )
-                waiting += [(tiles[low], first, half), (tiles[~low], first + half, count - half)]
-        return owners
+        return halved(graph, parts)

@@ -1,3 +1,4 @@
+import ctypes
 import itertools
 import re
 from pathlib import Path
@@ -88,6 +89,13 @@ def test_quality_agrees_with_a_count_by_hand():
     assert each.halo.tolist() == [sum(graph.weights[tile] for tile in tiles) for tiles in external]
     assert each.neighbours.tolist() == [len({owners[tile] for tile in tiles}) for tiles in external]
     assert each.items.tolist() == [graph.weights[owners == part].sum() for part in range(6)]
+
+
+def test_metis_prints_nothing_when_tiles_are_few(capfd):
+    graph, owners = cut("dam-break-2d", "metis", 300)
+    ctypes.CDLL(None).fflush(None)
+    assert capfd.readouterr() == ("", "")
+    assert np.bincount(owners, graph.weights).max() == graph.weights.max()
 
 
 def test_plan_tells_of_ranks_with_nothing_to_do(cli):
