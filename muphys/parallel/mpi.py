@@ -12,7 +12,8 @@ import traceback
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 from functools import cache
-from typing import Any
+from itertools import cycle
+from typing import Any, cast
 
 import numpy as np
 from mpi4py import MPI
@@ -22,7 +23,7 @@ from muphys.errors import InputError, RunError
 from muphys.ranks import Ranks, T
 from muphys.timeline import MESSAGES
 
-DATA, COUNT, BAD_NEWS = range(3)  # tags
+DATA, COUNT, BAD_NEWS, *UNEXPECTED = range(5)  # tags
 WAIT = "wait for neighbours"
 
 
@@ -69,6 +70,7 @@ class Mpi(Ranks):
     def _open(self) -> None:
         self._comm = self._spare.Dup()
         self._sending: list[tuple[Any, Array]] = []  # a request does not keep an array of a card alive
+        self._tags = cycle(UNEXPECTED)  # a rank may be one round ahead of another
         self._news = self._comm.Irecv(np.zeros(1, np.uint8), MPI.ANY_SOURCE, BAD_NEWS)
 
     @property
@@ -81,15 +83,19 @@ class Mpi(Ranks):
             self._news.Cancel()
             self._news.Wait()
 
-    def _wait(self, requests: list[Any], what: str = "wait for a collective") -> None:
-        start, waiting = time.perf_counter(), [self._news, *requests]
-        while any(requests):
-            if MPI.Request.Waitany(waiting) == 0:
-                self._abandoned += requests
+    def _wait(self, requests: list[Any], what: str = "wait for a collective", unless: Any = None) -> bool:
+        """Return True when they have all ended, or False if the request `unless` ends first."""
+        start, waiting = time.perf_counter(), [self._news, unless or MPI.REQUEST_NULL, *requests]
+        is_whole = True
+        while is_whole and any(requests):
+            if (ended := MPI.Request.Waitany(waiting)) == 0:
+                self._abandoned += waiting[1:]
                 raise _AnotherFailed
+            is_whole = ended != 1
         self.waited += time.perf_counter() - start
         if self.timeline:
             self.timeline.add(what, start)
+        return is_whole
 
     def everyones(self, value: T) -> list[T]:
         own, sizes = _bytes(value), np.zeros(self.size, np.int64)
@@ -99,7 +105,10 @@ class Mpi(Ranks):
         return [pickle.loads(part.data) for part in np.split(whole, np.cumsum(sizes)[:-1])]
 
     def from_leader(self, make: Callable[[], T]) -> T:
-        return self.everyones(make() if self.leads else None)[0]  # type: ignore[return-value]
+        data = _bytes(make() if self.leads else None).copy()
+        self._wait([self._comm.Ibcast(size := np.array([len(data)], np.int64))])
+        self._wait([self._comm.Ibcast(data := data if self.leads else np.empty(size[0], np.uint8))])
+        return cast(T, pickle.loads(data.data))
 
     def deal(self, parcels: Mapping[int, T]) -> dict[int, T]:
         sends = {rank: _bytes(parcel) for rank, parcel in parcels.items() if rank != self.rank}
@@ -118,16 +127,36 @@ class Mpi(Ranks):
         self._wait([self._comm.Iallreduce((own, 1, kind), (merged, 1, kind), self._merging)])
         return merged[1 : 1 + len(sums)], merged[1 + len(sums) :]
 
+    def _tell_any(self, counts: Mapping[int, int]) -> dict[int, int]:
+        """Only ranks with something to say send. Each joins a barrier once it has been heard, and listens on.
+
+        This is the non-blocking consensus of Hoefler, Siebert and Lumsdaine (2010), which needs no all-to-all.
+        """
+        comm, tag, words = self._comm, next(self._tags), list[Array]()
+
+        def listen() -> Any:
+            words.append(np.zeros(2, np.int64))
+            return comm.Irecv(words[-1], MPI.ANY_SOURCE, tag)
+
+        listening = listen()
+        sends = [comm.Issend(np.array([self.rank, count], np.int64), r, tag) for r, count in counts.items() if count]
+        while not self._wait(sends, unless=listening):
+            listening = listen()
+        barrier = [comm.Ibarrier()]
+        while not self._wait(barrier, unless=listening):
+            listening = listen()
+        listening.Cancel()  # which fails if it has a word, though it had not said so yet
+        listening.Wait()
+        return dict(sorted((int(rank), int(count)) for rank, count in words if count))
+
     def tell(self, counts: Mapping[int, int], among: Collection[int] | None) -> dict[int, int]:
-        partners = sorted(range(self.size) if among is None else among)
+        if among is None:
+            return self._tell_any(counts)
+        partners = sorted(among)
         said = np.array([counts.get(rank, 0) for rank in partners], np.int64)
         heard = np.zeros_like(said)
-        if among is None:
-            self._wait([self._comm.Ialltoall(said, heard)])
-        else:
-            calls = (self._comm.Irecv, heard), (self._comm.Isend, said)
-            requests = [call(x[n : n + 1], rank, COUNT) for call, x in calls for n, rank in enumerate(partners)]
-            self._wait(requests, WAIT)
+        calls = (self._comm.Irecv, heard), (self._comm.Isend, said)
+        self._wait([call(x[n : n + 1], rank, COUNT) for call, x in calls for n, rank in enumerate(partners)], WAIT)
         return {rank: count for rank, count in zip(partners, heard.tolist(), strict=True) if count}
 
     def start(self, sends: Mapping[int, Array], receives: Mapping[int, Array]) -> Callable[[], None]:

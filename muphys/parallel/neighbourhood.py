@@ -75,8 +75,8 @@ class Neighbourhood:
     def _introduce(self) -> None:
         """Two ranks around a third are neighbours: its particles may pass to the one, near the other."""
         self._announced, me = self._around(), self._ranks.rank
-        circles = self._ranks.everyones(self._announced | {me})
-        self._neighbours = set().union(*(circle for circle in circles if me in circle)) - {me}
+        circle = self._announced | {me}
+        self._neighbours = set().union(*self._ranks.deal(dict.fromkeys(circle, circle)).values()) - {me}
 
     def halo(self, particles: Particles) -> ParticleHalo:
         """Return a sorted set's halo, with its ghosts chosen."""
