@@ -156,13 +156,13 @@ def sheared(rate, tau, u=(0, 0, 0)):
 @pytest.mark.parametrize("rate", [0, 1e-3, 0.05])
 def test_smagorinsky_adds_the_constant_squared_times_the_strain_rate(rate):
     tau, p = 0.5 + 3 * (1e-3 + 0.17**2 * rate), parameters(force=np.zeros(3), tau=0.503, smagorinsky=0.17)
-    assert collision.relaxation_time(collision.state(sheared(rate, tau), p), p) == pytest.approx(tau, abs=1e-12)
+    assert 1 / collision.rates(collision.state(sheared(rate, tau), p), p)[0] == pytest.approx(tau, abs=1e-12)
 
 
 @pytest.mark.parametrize(("rate", "speed", "viscosity"), [(0.05, 0, 0.15**2 * 0.05), (0, 0.1, 1e-3), (0, 0.01, 1e-4)])
 def test_the_limiter_is_a_floor_under_the_viscosity(rate, speed, viscosity):
     p = parameters(force=np.zeros(3), tau=0.5003, limited=True)
-    tau = collision.relaxation_time(collision.state(sheared(rate, 0.5, (speed, 0, 0)), p), p)
+    tau = 1 / collision.rates(collision.state(sheared(rate, 0.5, (speed, 0, 0)), p), p)[0]
     assert (tau - 0.5) / 3 == pytest.approx(viscosity)
 
 

@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from muphys.kit import Array, Field, Lattice, Links, Lookup, Model, Parameters, Reduce, Stream, Surface
-from muphys_lbm.collision import MAGIC, bgk, regularised, third_rate, trt
 from muphys_lbm.openings import OPENING
 from muphys_lbm.scales import Scales
 from muphys_lbm.walls import TRIM_STEPS
@@ -59,14 +58,14 @@ def offering(model: Model, stream: Stream, scales: Scales, radius: float, names:
     stages = [storing if stage is stream else stage for stage in model.stages]
     viscosity, excess = scales.density * scales.diffusivity, scales.tau - 0.5
     # The product of the even and odd times' excesses.
-    magic = {bgk: excess**2, trt: MAGIC, regularised: excess * (1 / third_rate(scales.tau) - 0.5)}
+    magic = excess * (1 / stream.parameters.operator.odd_rate(scales.tau) - 0.5)
     fluid = Fluid(
         stream.on,
         scales.time_step,
         scales.density,
         viscosity,
         not stream.parameters.rheology,
-        2 / 3 * magic[stream.parameters.operator] - 1 / 6,
+        2 / 3 * magic - 1 / 6,
         scales.peak_speed,
         2 * viscosity * scales.peak_speed / radius,
         stream.parameters.force * scales.force,
