@@ -12,25 +12,12 @@ from muphys.domain.links import Links
 from muphys.domain.storage import PADDING, Buffer, integers
 from muphys.kernels.code import Code
 from muphys.kernels.functions import minimum
+from muphys.kernels.handout import Handout
 from muphys.kernels.items import Part, Trace, span_of
 from muphys.kernels.lanes import Lanes
 from muphys.kernels.sweep import Chunk, Rules, Sweep, Walk
-from muphys.kernels.threads import LINE
 
 AHEAD = 192  # elements to prefetch ahead; the hardware cannot follow this many rows
-AT_ONCE = 4  # blocks that a thread takes
-
-
-@contextmanager
-def _shared_out(code: Code, count: Lanes, taken: Buffer) -> Iterator[Lanes]:
-    """Visit each number once. A thread takes its own portion, which its cache may hold, and then helps the others."""
-    with code.loop(0, code.shares) as turn:
-        start, stop = code.portion(count, share := (code.share + turn) % code.shares)
-        with code.repeat():
-            first = start + code.memory(taken).atomic("add", LINE * share, AT_ONCE)
-            code.proceed(first < stop)
-            with code.loop(first, minimum(first + AT_ONCE, stop)) as n:
-                yield n
 
 
 @contextmanager
@@ -73,9 +60,8 @@ class Blocks(Walk):
     def stream(self, trace: Trace, rules: Rules) -> Callable[[Part], bool]:
         code, lattice, sweep = trace.code, self.lattice, Sweep(trace, self.lattice, rules.field)
         shared = code.scratch(self.device.precision, BLOCK + LONGEST_RUN + PADDING, rules.shared)
-        first, count, taken = integers(0), integers(0), Buffer(np.zeros(LINE * self.device.threads, np.int64))
-        with _shared_out(code, code.scalar(count), taken) as n:
-            block = code.memory(lattice.block_order)[code.scalar(first) + n]
+        with (handout := Handout(code)).numbers() as n:
+            block = code.memory(lattice.block_order)[n]
             start = self.run(code, code.memory(lattice.block_runs)[block])[0]
             rules.enter(sweep, partial(_links, block))
 
@@ -91,12 +77,7 @@ class Blocks(Walk):
 
             rules.leave(sweep, partial(_links, block), of_node)
 
-        def select(part: Part) -> bool:
-            start, stop = span_of(part, lattice.frontier_blocks, lattice.block_order.shape[0])
-            first.array[0], count.array[0], taken.array[:] = start, stop - start, 0
-            return start < stop
-
-        return select
+        return lambda part: handout.select(*span_of(part, lattice.frontier_blocks, lattice.block_order.shape[0]))
 
     def evaluate(self, trace: Trace, rules: Rules) -> Callable[[Array, Callable[[], None]], Array]:
         code, lattice, sweep = trace.code, self.lattice, Sweep(trace, self.lattice, rules.field)

@@ -21,16 +21,16 @@ import numpy as np
 
 from muphys.domain.columns import COLUMN, HEIGHT, LOWEST, TABLE
 from muphys.domain.particles import Particles
-from muphys.domain.storage import PADDING, Buffer, integers
+from muphys.domain.storage import PADDING, Buffer
 from muphys.kernels.code import Code
 from muphys.kernels.frame import Frame
 from muphys.kernels.functions import maximum, minimum, sqrt, where
+from muphys.kernels.handout import Handout
 from muphys.kernels.items import Part, span_of
 from muphys.kernels.lanes import Lanes
 from muphys.kernels.meeting import Meeting, Pair, Source, mean_scale
 from muphys.kernels.memory import Memory
 
-STACKS_AT_ONCE = 4  # that a thread takes; work is handed out as it goes, since a dry stack costs nothing
 BATCH = 48  # candidates whose geometry is found at once; it must stay in the nearest cache
 
 
@@ -173,24 +173,21 @@ class Clusters(Meeting):
     def __init__(self, frame: Frame, receivers: Particles, over: Mapping[Particles, float]) -> None:
         super().__init__(frame, receivers, over)
         self.sources = {source: Search(frame, receivers, source, reach) for source, reach in over.items()}
-        self._taken, self._last = integers(0), integers(0)
+        self._handout = Handout(frame.code)  # since a dry stack costs nothing
 
     @contextmanager
     def receivers(self) -> Iterator[tuple[Lanes, Lanes]]:
         code, on = self.code, self.on
-        starts, stacks = code.memory(on.starts), code.scalar(self._last)
-        with code.repeat():
-            mine = code.memory(self._taken).atomic("add", 0, STACKS_AT_ONCE)
-            code.proceed(mine < stacks)
-            with code.loop(mine, minimum(mine + STACKS_AT_ONCE, stacks)) as number:
-                stack = code.memory(on.stacks).after(4 * code.memory(on.stack_order)[number])
-                for search in self.sources.values():
-                    search.around(stack)
-                start, stop = starts[stack[TABLE]], starts[stack[TABLE] + stack[HEIGHT]]
-                size = -((start - stop) // -((start - stop) // code.width))  # equal clusters have the tightest boxes
-                with code.loop(start, stop, size) as first:
-                    self._cluster = cluster_at(self.frame, on, first, minimum(size, stop - first))
-                    yield first, self._cluster.count
+        starts = code.memory(on.starts)
+        with self._handout.numbers() as number:
+            stack = code.memory(on.stacks).after(4 * code.memory(on.stack_order)[number])
+            for search in self.sources.values():
+                search.around(stack)
+            start, stop = starts[stack[TABLE]], starts[stack[TABLE] + stack[HEIGHT]]
+            size = -((start - stop) // -((start - stop) // code.width))  # equal clusters have the tightest boxes
+            with code.loop(start, stop, size) as first:
+                self._cluster = cluster_at(self.frame, on, first, minimum(size, stop - first))
+                yield first, self._cluster.count
 
     def read(self, row: Memory) -> Lanes:
         return row.load(self._cluster.first)
@@ -213,6 +210,4 @@ class Clusters(Meeting):
     def select(self, part: Part) -> bool:
         for search in self.sources.values():
             search.make_room()
-        first, last = span_of(part, self.on.frontier_stacks, self.on.stack_order.shape[0])
-        self._taken.array[0], self._last.array[0] = first, last
-        return first < last
+        return self._handout.select(*span_of(part, self.on.frontier_stacks, self.on.stack_order.shape[0]))
