@@ -7,7 +7,7 @@ BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 TOO_OLD := muphys needs Python 3.11 or later, and $(PYTHON) is %d.%d. Name another: make PYTHON=python3.11
 
-.PHONY: help demo test test-all lint docs fuzz validate bench test-gpu bench-gpu
+.PHONY: help demo test pytest test-all lint docs fuzz validate bench test-gpu bench-gpu
 
 help:
 	@echo "make demo      run blood through a bifurcation, and draw it"
@@ -23,7 +23,9 @@ help:
 demo: $(VENV)/.run
 	$(BIN)/muphys run bifurcation --out results/bifurcation --overwrite
 
-test: lint
+test: lint pytest
+
+pytest: $(VENV)/.test
 	$(BIN)/python -m pytest -n 2 -m "not thorough" $(ARGS)
 
 test-all: lint

@@ -6,6 +6,7 @@ import sysconfig
 import traceback
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ from muphys.errors import InputError, RunError
 LIBRARIES = "muphys", "numpy", "scipy", "pydantic", "pydantic_core", "pluggy"
 
 
+@cache
 def _is_an_authors(file: str, module: str) -> bool:
     standard = file.startswith(sysconfig.get_path("stdlib")) and f"site-packages{os.sep}" not in file
     return not (standard or file.startswith(("<frozen", "<string")) or module.partition(".")[0] in LIBRARIES)

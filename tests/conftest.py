@@ -1,11 +1,16 @@
 """Fixtures for every test. Plain functions that tests share are in harness.py."""
 
+import gc
 import os
 import sys
+from functools import cache
 from typing import NamedTuple
+from unittest import mock
 
 import devices
+import numpy as np
 import pytest
+from scipy.spatial import Delaunay
 
 from muphys.cli.main import main
 
@@ -30,6 +35,16 @@ def own_cache(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         own = tmp_path_factory.getbasetemp()
         patch.setenv("MUPHYS_CACHE", str((own.parent if "PYTEST_XDIST_WORKER" in os.environ else own) / "cache"))
+        yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def quicker():
+    """Hundreds of runs triangulate the same inlet. Nor need the collector go over the modules and the tests again."""
+    gc.freeze()
+    gc.set_threshold(20_000)
+    triangulated = cache(lambda points: Delaunay(np.frombuffer(points).reshape(-1, 2)))
+    with mock.patch("muphys_lbm.profiles.Delaunay", lambda points: triangulated(points.tobytes())):
         yield
 
 

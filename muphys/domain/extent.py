@@ -7,6 +7,7 @@ margin of empty space with a fence half way, which keeps anything from being nea
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -44,7 +45,7 @@ class Extent:
     def dtype(self) -> np.dtype[Any]:
         return np.dtype(f"i{self.precision.itemsize}")
 
-    @property
+    @cached_property
     def tiles(self) -> Array:
         """How many tiles lie along each axis. Along a periodic one they stretch to fit."""
         spacings = (self.high - self.low) / self.spacing + 1e-9

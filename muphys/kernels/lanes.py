@@ -54,8 +54,9 @@ def constant(code: "Code", value: Any, kind: str, width: int) -> "Lanes":
 def align(*values: Any, real: bool = False) -> list["Lanes"]:
     """Bring lanes and numbers to one kind and width."""
     traced = [v for v in values if isinstance(v, Lanes)]
-    code, width = traced[0].code, max(v.width for v in traced)
-    kind = max((v.kind for v in traced), key=KINDS.index)
+    code, width, kind = traced[0].code, traced[0].width, traced[0].kind
+    for other in traced[1:]:
+        width, kind = max(width, other.width), kind if kind == other.kind else max(kind, other.kind, key=KINDS.index)
     if kind not in FLOATS and (real or not all(isinstance(v, Lanes | Integral | np.bool_) for v in values)):
         kind = code.real
     return [code.value(v, kind, width) for v in values]
@@ -71,7 +72,7 @@ def _binary(method: Callable[["Lanes", Any], Any]) -> Callable[["Lanes", Any], A
     """Leave arrays to NumPy, which applies the operation to each element."""
 
     def checked(self: "Lanes", other: Any) -> Any:
-        return method(self, other) if isinstance(other, Lanes | Real | np.bool_) else NotImplemented
+        return method(self, other) if isinstance(other, OPERANDS) else NotImplemented
 
     return checked
 
@@ -276,3 +277,6 @@ class Lanes:
     __ge__ = _arithmetic(_instruction("icmp sge", "fcmp oge", "i1"))
     __eq__ = _arithmetic(_instruction("icmp eq", "fcmp oeq", "i1"))
     __ne__ = _arithmetic(_instruction("icmp ne", "fcmp une", "i1"))
+
+
+OPERANDS = Lanes, int, float, Real, np.bool_  # the common ones first, since an abstract class is slow to test for

@@ -54,7 +54,8 @@ def test_a_steady_run_ends_at_the_same_step(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "options", [{}, {"integrator": "predictor-corrector", "walls": "dynamic", "filter": "shepard", "filter_steps": 7}]
+    "options",
+    [{}, *thorough({"integrator": "predictor-corrector", "walls": "dynamic", "filter": "shepard", "filter_steps": 7})],
 )
 def test_particles_resume_between_sorts(tmp_path, options, small_slabs):
     whole = run(dam(**options), tmp_path / "whole", 110)

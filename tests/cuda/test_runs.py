@@ -35,7 +35,7 @@ def assert_close(cpu, card):
         np.testing.assert_allclose(card.series[column], values, 0, 1e-4 * np.abs(values).max(), err_msg=column)
 
 
-@pytest.mark.parametrize("name", ["heartbeat", "splash", *thorough("vessel", "channel", "slope")])
+@pytest.mark.parametrize("name", ["vessel", "splash", *thorough("heartbeat", "channel", "slope")])
 def test_a_run_agrees_with_the_cpus_after_100_steps(name, tmp_path):
     assert_close(on_the_cpu(CASES[name](), tmp_path / "cpu", 100), run(CASES[name](), tmp_path / "card", 100))
 
@@ -57,7 +57,7 @@ def with_buffers(aware, function, *arguments):
         return function(*arguments), len(standin.counts.exports)
 
 
-@pytest.mark.parametrize("name", ["splash", *thorough("vessel", "spill")])
+@pytest.mark.parametrize("name", ["spill", *thorough("vessel", "splash")])
 def test_three_ranks_give_the_bits_of_one_with_and_without_cuda_aware_buffers(name, tmp_path, request):
     steps, real = {"vessel": 40, "splash": 27}.get(name), request.config.getoption("device") == "cuda"
     one = run(CASES[name](), tmp_path / "one", steps)
@@ -67,7 +67,8 @@ def test_three_ranks_give_the_bits_of_one_with_and_without_cuda_aware_buffers(na
         assert_same(one, three)
 
 
-@pytest.mark.parametrize("name", ["slope", *thorough("vessel")])
+@pytest.mark.parametrize("name", ["slope", "vessel"])
+@pytest.mark.thorough
 def test_tiles_move_between_cards(name, tmp_path):
     assert_same(run(CASES[name](), tmp_path / "one", 30), on_ranks(3, shuffled, CASES[name](), tmp_path / "three", 30))
 

@@ -33,14 +33,14 @@ def standing_ranks(monkeypatch):
     )
 
 
-@pytest.mark.parametrize("name", ["heat", "atoms", "hilbert", *thorough("residence")])
+@pytest.mark.parametrize("name", ["heat", "atoms", *thorough("hilbert", "residence")])
 def test_the_examples_conform(name):
     path = ROOT / "examples" / "plugins" / f"{name}.py"
     muphys.check_plugin(path)
     assert len(path.read_text().splitlines()) <= 80
 
 
-@pytest.mark.parametrize("name", ["lbm", "sph", "pd"])
+@pytest.mark.parametrize("name", ["lbm", "sph", *thorough("pd")])
 def test_the_built_in_plugins_conform(name, tmp_path):
     cases = {"lbm": CASES["vessel"](), "sph": CASES["splash"]()}
     if name in cases:

@@ -6,7 +6,7 @@ import sys
 import numpy as np
 import pytest
 from crew import on_ranks
-from devices import ON_EACH
+from devices import LONG_ON_EACH
 from scipy.spatial import cKDTree
 from stops import dam, pipe, run
 from tanks import box, tank_case
@@ -34,7 +34,7 @@ def thrown():
         return simulation.time, simulation["sph", "position"] - start
 
 
-@ON_EACH
+@LONG_ON_EACH
 def test_a_block_that_is_moved_and_thrown_flies_on_a_parabola_on_any_ranks():
     time, flight = thrown()
     assert flight.mean(axis=0) == pytest.approx([time, 0, 2 * time - 9.81 * time**2 / 2], rel=1e-3)

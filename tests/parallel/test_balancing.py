@@ -4,6 +4,7 @@ from unittest import mock
 import numpy as np
 import pytest
 from crew import on_ranks
+from harness import thorough
 from stops import pipe, run
 from tanks import box, tank_case
 
@@ -64,7 +65,7 @@ def with_a_slow_rank(*arguments, **options):
         return run(*arguments, **options).summary
 
 
-@pytest.mark.parametrize("physics", ["lbm", "sph"])
+@pytest.mark.parametrize("physics", ["sph", *thorough("lbm")])
 def test_a_slow_rank_is_given_less_work_and_then_left_alone(physics, tmp_path):
     case = pipe() if physics == "lbm" else tank_case()
     changes = {"domain.spacing": 0.07 if physics == "lbm" else 0.005}

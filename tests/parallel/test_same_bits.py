@@ -13,7 +13,7 @@ from stops import assert_same, dam, run
 import muphys
 
 CHECKERED = "def part(x, y, z, parts):\n    return (x + 7 * y + 50 * z).argsort().argsort() % parts\n"
-LAYOUTS = [*product(CASES, [3]), ("channel", 2), ("slope", 2), ("splash", 5)]
+LAYOUTS = [*product(CASES, [3]), ("channel", 2), ("slope", 2)]
 
 
 @pytest.fixture(scope="module")

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 import tomli_w
 from devices import ON_THE_CARD, standing_in
-from harness import thorough
 from scipy.spatial import KDTree
 from stops import run
 from tanks import RHO, SPACING, G, box, fastest, late_mean, run_tank, tank_case
@@ -120,7 +119,8 @@ def test_everything_together_conforms(tmp_path, variant):
 
 
 @ON_THE_CARD
-@pytest.mark.parametrize("variant", ["refined", *thorough("plain")])
+@pytest.mark.parametrize("variant", ["refined", "plain"])
+@pytest.mark.thorough
 def test_everything_together_runs_on_a_card_as_on_a_cpu(tmp_path, variant):
     card = run(everything(variant), tmp_path / "card")
     with standing_in("cpu"):
