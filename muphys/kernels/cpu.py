@@ -49,7 +49,7 @@ class Cpu(Device):
     def adopt(self, sets: Sequence[ItemSet]) -> None:
         place = Threaded(self)
         for items in sets:
-            items.place = place
+            items.move_to(place)
 
     def close(self) -> None:
         if self._team:

@@ -54,9 +54,8 @@ def constant(code: "Code", value: Any, kind: str, width: int) -> "Lanes":
 def align(*values: Any, real: bool = False) -> list["Lanes"]:
     """Bring lanes and numbers to one kind and width."""
     traced = [v for v in values if isinstance(v, Lanes)]
-    code, width, kind = traced[0].code, traced[0].width, traced[0].kind
-    for other in traced[1:]:
-        width, kind = max(width, other.width), kind if kind == other.kind else max(kind, other.kind, key=KINDS.index)
+    code, width = traced[0].code, max(v.width for v in traced)
+    kind = max((v.kind for v in traced), key=KINDS.index)
     if kind not in FLOATS and (real or not all(isinstance(v, Lanes | Integral | np.bool_) for v in values)):
         kind = code.real
     return [code.value(v, kind, width) for v in values]

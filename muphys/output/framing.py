@@ -22,9 +22,10 @@ LARGEST_COPY = 1 << 25  # bytes, for the frames of all sets
 class Framing:
     def __init__(self, plan: Plan, out: Path) -> None:
         self._plan, self._out, self.last_step = plan, out, -1
+        self._views = {view.items.name: view for view in plan.framed}
         self._files = {
             name: FrameFile(out / folder.frames_file(name), view, plan.domain.spacing, plan.device.threads)
-            for name, view in ((view.items.name, view) for view in plan.framed)
+            for name, view in self._views.items()
         }
         self._taken: dict[str, Frame] = {}
         self._writing: Future[None] | None = None
@@ -44,7 +45,7 @@ class Framing:
         self.flush()
         plan, is_new, self.last_step = self._plan, self.last_step != clock.step, clock.step
         poses = {view.items.name: model.poses() for view, model in plan.shown() if model.poses}
-        for name, view in ((view.items.name, view) for view in plan.framed):
+        for name, view in self._views.items():
             if is_new or not self._files[name].count:
                 listing = view.listing()
                 self._taken[name] = Frame(clock.time, listing.count, in_order(listing, plan.ranks), poses.get(name))
