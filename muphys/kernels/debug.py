@@ -67,6 +67,9 @@ class Call:
         if isinstance(value, np.ndarray):
             each = [self._taken_apart(part) for part in value.flat]
             return lambda tray: np.array([part(tray) for part in each]).reshape(value.shape)
+        if isinstance(value, dict):
+            keyed = {key: self._taken_apart(part) for key, part in value.items()}
+            return lambda tray: {key: part(tray) for key, part in keyed.items()}
         if isinstance(value, Pair):
             r, scale = self._taken_apart(value.r), self._taken_apart(value.scale)
             return lambda tray: Pair(r(tray), value.source, scale(tray))
@@ -101,6 +104,8 @@ class Call:
 
 
 def parts_of(returned: Any) -> list[Array]:
+    if isinstance(returned, dict):
+        returned = tuple(returned.values())
     return [np.asarray(part, object) for part in (returned if isinstance(returned, tuple) else [returned])]
 
 
@@ -162,6 +167,8 @@ class DebugDevice(HostSimt):
             return tray[next(at)].reinterpreted("double").to(traced.eltype if isinstance(traced, Value) else code.real)
 
         results = [np.array([picked_up(x) for x in part.flat]).reshape(part.shape)[()] for part in like]
+        if isinstance(returned, dict):
+            return dict(zip(returned, results, strict=True))
         return tuple(results) if isinstance(returned, tuple) else results[0]
 
     def _wrapped(self, function: Function) -> Function:

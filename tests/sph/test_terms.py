@@ -9,7 +9,7 @@ from scipy.integrate import quad, solve_ivp
 from muphys_sph.equations import terms
 from muphys_sph.equations.kernels import KERNELS
 from muphys_sph.scheme import filters, integrators
-from muphys_sph.scheme.forces import interaction
+from muphys_sph.scheme.interactions import classic_table
 from muphys_sph.walls.contact import contact, mean_repulsion
 
 WATER = SimpleNamespace(
@@ -27,7 +27,7 @@ vars(WATER).update(
 
 
 def pair_at(r):
-    return SimpleNamespace(r=np.array(r), square=np.dot(r, r), distance=np.linalg.norm(r), scale=1)
+    return SimpleNamespace(r=np.array(r), square=np.dot(r, r), distance=np.linalg.norm(r), scale=1, source="sph")
 
 
 @pytest.mark.parametrize("name", KERNELS)
@@ -95,7 +95,9 @@ def test_forces_within_the_liquid_are_equal_and_opposite_and_viscosity_takes_ene
         r = random.uniform(-1, 1, 3)
 
         def forces(a=a, b=b, r=r):
-            return [i.volume * interaction(i, j, pair_at(x), p, "sph")[0] for i, j, x in ((a, b, r), (b, a, -r))]
+            return [
+                i.volume * classic_table(p)["sph"](i, j, pair_at(x), p)["force"] for i, j, x in ((a, b, r), (b, a, -r))
+            ]
 
         np.testing.assert_allclose(forces()[0], -forces()[1], rtol=1e-12)
         a.pressure = b.pressure = 0.0

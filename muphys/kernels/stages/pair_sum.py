@@ -40,7 +40,8 @@ class Sums:
 
     def __init__(self, trace: Trace) -> None:
         self._code = trace.code
-        self._totals: list[Any] = []
+        self._totals: dict[Any, Any] = {}  # by the function's own keys, or else by position
+        self._is_named = False
 
     def _variable(self, like: Any) -> Variable:
         with self._code.once():
@@ -55,20 +56,28 @@ class Sums:
                 total.value = where(within, before + part, before)
 
     def add(self, function: Function, returned: Any, within: Any) -> None:
-        terms = [np.asarray(term, object) for term in (returned if isinstance(returned, tuple) else [returned])]
-        self._totals = self._totals or [np.array([*map(self._variable, t.flat)]).reshape(t.shape) for t in terms]
-        if len(terms) != len(self._totals) or any(
-            t.shape not in ((), s.shape) for t, s in zip(terms, self._totals, strict=True)
-        ):
+        is_named = isinstance(returned, Mapping)
+        given = returned if is_named else dict(enumerate(returned if isinstance(returned, tuple) else [returned]))
+        terms = {key: np.asarray(term, object) for key, term in given.items()}
+        is_alike = not self._totals or (is_named == self._is_named and (is_named or len(terms) == len(self._totals)))
+        self._is_named = is_named
+        for key, term in terms.items():
+            if key not in self._totals:
+                self._totals[key] = np.array([*map(self._variable, term.flat)]).reshape(term.shape)
+        if not is_alike or any(term.shape not in ((), self._totals[key].shape) for key, term in terms.items()):
             raise FunctionError(f"{name_of(function)} must return the same shapes for every source")
-        self._combine([part for each in zip(self._totals, terms, strict=True) for part in np.broadcast(*each)], within)
+        if terms:
+            self._combine([part for key, t in terms.items() for part in np.broadcast(self._totals[key], t)], within)
 
-    def take(self) -> tuple[Any, ...]:
-        """Return the totals, and set them to zero for the next cluster."""
-        values = tuple(np.array([total.value for total in t.flat]).reshape(t.shape)[()] for t in self._totals)
-        for total in (total for totals in self._totals for total in totals.flat):
+    def take(self) -> Any:
+        """Return the totals as the function gave its terms, and set them to zero for the next cluster."""
+        values = {
+            key: np.array([total.value for total in totals.flat]).reshape(totals.shape)[()]
+            for key, totals in self._totals.items()
+        }
+        for total in (total for totals in self._totals.values() for total in totals.flat):
             total.value = 0
-        return values
+        return values if self._is_named else tuple(values.values())
 
 
 class Best(Sums):
@@ -91,8 +100,11 @@ class PairSum(Stage):
     """Sums `function(i, j, pair, p)` over every j closer to i than its set's cutoff, i itself included.
 
     `over` maps each source set to that cutoff. The sums are the fields in `writes`; or, with `then`,
-    `then(i, *sums, p)` returns those fields. With `how="best"` nothing is summed, and one neighbour's values are kept.
-    Where sets have a `scale`, the cutoff of a pair is multiplied by `pair.scale`.
+    `then(i, *sums, p)` returns those fields. If `function` returns a dict, `then(i, sums, p)` is given one, and a
+    source may leave out the keys that it adds nothing to.
+
+    With `how="best"` nothing is summed, and one neighbour's values are kept. Where sets have a `scale`, the cutoff of
+    a pair is multiplied by `pair.scale`.
     """
 
     on: Particles
@@ -173,7 +185,8 @@ class PairSum(Stage):
             results = {part: sums[part].take() for part in parts}
             for part in parts:
                 if part.then:
-                    results[part] = part.then(i, *results[part], TracedParameters(code, part.parameters))
+                    totals = results[part] if isinstance(results[part], tuple) else [results[part]]
+                    results[part] = part.then(i, *totals, TracedParameters(code, part.parameters))
             own = components(self.then or self.function, results[self], self.writes)
             values = dict(zip(self.writes, own, strict=True))
             for term in self.terms:

@@ -1,7 +1,7 @@
 """The item that a physics function is given, and what the function returns."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from copy import copy
 from typing import Any, Literal
@@ -86,8 +86,20 @@ class Item:
         return dict(sorted(found.items()))
 
 
+def _in_order(function: Function, returned: Mapping[Field | str, Any], fields: Sequence[Field]) -> list[Any]:
+    """Pick the fields from a dict, whose keys are fields or their names. Its other entries are not stored."""
+    named = {key if isinstance(key, str) else key.name: value for key, value in returned.items()}
+    for field in fields:
+        if field.name not in named:
+            problem = f"{name_of(function)} returns no {field.name}; it returns {', '.join(named) or 'nothing'}"
+            raise FunctionError(problem, definition(function))
+    return [named[field.name] for field in fields]
+
+
 def components(function: Function, returned: Any, fields: Sequence[Field]) -> list[list[Any]]:
     """Match what a function returned to the fields that it writes."""
+    if isinstance(returned, Mapping):
+        returned = tuple(_in_order(function, returned, fields))
     values = list(returned) if isinstance(returned, tuple) else [] if returned is None else [returned]
     if len(values) != len(fields):
         names = f"{len(fields)}: {', '.join(field.name for field in fields)}"

@@ -6,7 +6,7 @@ from typing import Unpack
 
 import numpy as np
 
-from muphys.kit import Array, Domain, Model, PairSum, Parameters, Stage, Stored, show, sorting
+from muphys.kit import Array, Domain, Model, Parameters, Stage, Stored, show, sorting
 from muphys_sph.bodies.bodies import Bodies
 from muphys_sph.bodies.loads import budget, load_stages
 from muphys_sph.bodies.moving_tank import MovingTank
@@ -15,10 +15,7 @@ from muphys_sph.diagnostics.checks import checks
 from muphys_sph.diagnostics.probes import probe_stages
 from muphys_sph.equations.kernels import KERNELS
 from muphys_sph.fields import (
-    ACCELERATION,
-    CONTACT_WEIGHT,
     DENSITY,
-    DENSITY_RATE,
     LIQUID_NUMBER,
     MASS,
     PRESSURE,
@@ -34,6 +31,7 @@ from muphys_sph.protocols import Timing
 from muphys_sph.scene.scene import Scene
 from muphys_sph.scheme import forces, integrators
 from muphys_sph.scheme.filters import filter_stages
+from muphys_sph.scheme.interactions import classic_table
 from muphys_sph.scheme.refinement import refining
 from muphys_sph.scheme.shifting import shifting
 from muphys_sph.scheme.turbulence import turbulence
@@ -45,7 +43,7 @@ from muphys_sph.setup.sets import extent_of, face_set, fluid_set, moving_sets, s
 from muphys_sph.walls import contact, wall_law
 from muphys_sph.walls.plates import find_plates, side_stage
 from muphys_sph.walls.pressure import MOST_HEAD, wall_stage
-from muphys_sph.walls.semi_analytical import SPH_ACCELERATION, narrowing
+from muphys_sph.walls.semi_analytical import narrowing
 
 
 def _parameters(
@@ -130,17 +128,10 @@ def _step(
         ]
 
     def find_forces(**when: Unpack[Timing]) -> list[Stage]:
-        over = (
-            {sets.fluid: p.cutoff} | dict.fromkeys(sets.solid, p.cutoff) | dict.fromkeys(sets.skins, p.contact_cutoff)
-        )
-        writes = [ACCELERATION, DENSITY_RATE, CONTACT_WEIGHT]
-        if p.segments:
-            writes.append(SPH_ACCELERATION)
-        rates = forces.renormalised_rates if p.segments else forces.rates
         return [
             *([side_stage(sets.fluid, sets.faces, p, **when)] if p.plates else []),
             *(wall_stage(walls, sets.fluid, p, **when) for walls in sets.solid),
-            PairSum(forces.FORCES, forces.pair_terms, sets.fluid, over, writes, rates, parameters=p, **when),
+            forces.force_stage(classic_table(p), sets, p, **when),
             *([openings.coasting(**when)] if openings else []),
         ]
 

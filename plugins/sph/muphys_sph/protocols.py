@@ -4,11 +4,12 @@ A field that belongs to an option exists only if the case has that option. In 2-
 are for each metre of depth.
 """
 
-from typing import Literal, Protocol, TypedDict, TypeVar
+from typing import Any, Literal, Protocol, TypedDict, TypeVar
 
 from muphys.kit import Array, Vector
 
 Real = TypeVar("Real", float, Array)  # for a formula that serves one number and an array alike
+Sums = dict[str, Any]  # the numbers and vectors that a pair sum gathers, by name
 
 
 class Timing(TypedDict, total=False):

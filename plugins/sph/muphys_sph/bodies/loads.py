@@ -9,34 +9,35 @@ from muphys.kit import Array, Field, Pair, PairSum, Parameters, Particles, Reduc
 from muphys_sph.bodies.moving_particles import BodyState, pose_of
 from muphys_sph.equations.terms import density_ratio, elastic_energy
 from muphys_sph.fields import BODY, Sets
-from muphys_sph.protocols import Constants, Disc, Neighbour, Particle, SolidPoint, Timing
+from muphys_sph.protocols import Constants, Neighbour, Particle, SolidPoint, Timing
 from muphys_sph.scene.scene import Scene
-from muphys_sph.scheme.forces import in_solid, interaction, skin_contact
+from muphys_sph.scheme.interactions import Table, classic_table
 from muphys_sph.walls.contact import mean_repulsion
 
 LOAD = Field("load", "N", (3,))
 
 
-def on_wall(name: str, i: Neighbour, j: Particle, pair: Pair, p: Constants) -> Vector:
+def on_wall(table: Table, name: str, i: Neighbour, j: Particle, pair: Pair, p: Constants) -> Vector:
     """The exact reaction to what the wall particle i, of the set `name`, gives the liquid particle j."""
-    seen_from_j = Pair(-pair.r, name, pair.scale)
-    load = -j.volume * interaction(j, i, seen_from_j, p, name)[0]
-    return (
-        load - in_solid(j, i, seen_from_j, p) * j.mass * j.sph_acceleration if p.segments else load
-    )  # the division by gamma
+    given = table[name](j, i, Pair(-pair.r, name, pair.scale), p)
+    load: Vector = -j.volume * given["force"]
+    if p.segments:  # the division by gamma
+        return load - given["solid"] * j.mass * j.sph_acceleration
+    return load
 
 
-def on_skin(name: str, i: Disc, j: Particle, pair: Pair, p: Constants) -> Vector:
+def on_skin(table: Table, name: str, i: Neighbour, j: Particle, pair: Pair, p: Constants) -> Vector:
     """The reaction to the repulsion that the disc i, of the set `name`, gives the liquid particle j."""
-    return -j.mass * mean_repulsion(skin_contact(j, i, -pair.r, p, name)[1], j.contact_weight)
+    given = table[name](j, i, Pair(-pair.r, name, pair.scale), p)
+    return -j.mass * mean_repulsion(given["repulsion"], j.contact_weight)
 
 
 def load_stage(items: Particles, sets: Sets, p: Parameters, **when: Unpack[Timing]) -> Stage:
     if LOAD.name not in items.fields:
         items.declare(LOAD)
     function, within = (on_skin, p.contact_cutoff) if items in sets.skins else (on_wall, p.cutoff)
-    over = {sets.fluid: within}
-    return PairSum(f"load the {items.name}", partial(function, items.name), items, over, [LOAD], parameters=p, **when)
+    reaction = partial(function, classic_table(p), items.name)
+    return PairSum(f"load the {items.name}", reaction, items, {sets.fluid: within}, [LOAD], parameters=p, **when)
 
 
 def force_and_moment(moving: bool, i: SolidPoint, p: BodyState) -> tuple[Vector, Vector]:

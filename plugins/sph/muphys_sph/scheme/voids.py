@@ -10,7 +10,7 @@ from muphys.kit import Pair, PairSum, Parameters, Stage, Vector, dot, maximum, s
 from muphys_sph.equations.terms import scale
 from muphys_sph.fields import FLUID, VOID, Sets
 from muphys_sph.protocols import Constants, Neighbour, Particle
-from muphys_sph.scheme.forces import as_seen, in_solid
+from muphys_sph.scheme.interactions import as_seen, in_solid
 
 STEPS = 48  # between two surveys
 DISORDER = 0.05  # by which the fullness of a sound liquid may fall short
@@ -21,7 +21,7 @@ def surroundings(i: Particle, j: Neighbour, pair: Pair, p: Constants) -> tuple[V
 
     φ is the divergence of position over d, and is 1 within the liquid.
     """
-    volume, r, dw_over_r = as_seen(i, j, pair, p, pair.source)
+    volume, r, dw_over_r = as_seen(i, j, pair, p)
     gradient = volume * dw_over_r * r
     behind = in_solid(i, j, pair, p) if p.segments and pair.source != FLUID else 0
     return gradient, behind - dot(gradient, pair.r) / p.dimensions
