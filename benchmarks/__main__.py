@@ -2,7 +2,7 @@
 
 import sys
 
-from benchmarks import cells, gpu, heartbeat, lattice, particles, prediction, ranks, size, terms, waiting
+from benchmarks import cells, gpu, heartbeat, lattice, particles, prediction, ranks, schemes, size, terms, waiting
 from benchmarks.options import parse
 from benchmarks.programs import ProgramError
 from muphys.cli.roofs import processor
@@ -11,6 +11,7 @@ FAMILIES = {
     "lattice": lattice.report,
     "heartbeat": heartbeat.report,
     "particles": particles.report,
+    "schemes": schemes.report,
     "cells": cells.report,
     "terms": terms.report,
     "ranks": ranks.report,

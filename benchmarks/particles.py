@@ -11,6 +11,7 @@ from benchmarks.race import Entrant, race
 STEPS = 100
 SMOOTHING = 1.73  # h over the spacing, as in the case and the spike
 EDGE = 0.58  # of the case's cube of water, m
+ONE_PASS = {"sph.scheme": "classic"}  # as the peers have; schemes.py times the default against it
 SPLASHING = 0.8  # s, by when Kleefsman's wave has struck the box and the far wall
 
 
@@ -23,7 +24,7 @@ def report(options: Options) -> None:
     summaries = []
 
     def liquid(threads: int) -> float:
-        summaries.append(run_muphys(case, threads, {"domain.spacing": EDGE / side, "run.steps": STEPS}))
+        summaries.append(run_muphys(case, threads, ONE_PASS | {"domain.spacing": EDGE / side, "run.steps": STEPS}))
         return side**3 * STEPS / summaries[-1]["seconds"]["steps"]
 
     others = {**_peers(side, options), "Kleefsman's, liquid alone": _dam_break(case.with_name("kleefsman.toml"))}
@@ -45,7 +46,7 @@ def _peers(side: int, options: Options) -> dict[str, Entrant]:
 def _dam_break(case: Path) -> Entrant:
     """It is run once as far as the splash, and each turn goes on from there."""
     folder = tempfile.TemporaryDirectory()
-    quiet = {"output.report": False, "output.every": 100}
+    quiet = ONE_PASS | {"output.report": False, "output.every": 100}
 
     def rate(threads: int) -> float:
         if not any(Path(folder.name).iterdir()):

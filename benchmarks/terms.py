@@ -4,6 +4,7 @@ from pathlib import Path
 
 from benchmarks.options import Options
 from benchmarks.paired import costs
+from benchmarks.particles import ONE_PASS
 from muphys import load_case
 
 HEAT = {
@@ -17,5 +18,5 @@ def report(options: Options) -> None:
     if not case.is_file():
         print(f"There is no {case}, so terms are not timed. --shared names its folder.")
         return
-    cases = {"water alone": load_case(case), "with the heat plugin": load_case(case, HEAT)}
+    cases = {"water alone": load_case(case, ONE_PASS), "with the heat plugin": load_case(case, HEAT | ONE_PASS)}
     print(f"\n{case.stem}. {costs(cases, options, 6, 4)}", flush=True)

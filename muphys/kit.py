@@ -41,6 +41,7 @@ from muphys.kernels.stages.gather import Gather
 from muphys.kernels.stages.insert_remove import Turnover
 from muphys.kernels.stages.map import Map
 from muphys.kernels.stages.pair_sum import PairSum
+from muphys.kernels.stages.reactions import Reaction
 from muphys.kernels.stages.reduce import Reduce
 from muphys.kernels.stages.sort import sorting
 from muphys.kernels.stages.split_merge import Regroup
@@ -102,6 +103,7 @@ __all__ = [
     "Point",
     "Points",
     "Raster",
+    "Reaction",
     "Reduce",
     "Region",
     "Regroup",

@@ -58,7 +58,7 @@ def slope():
 
 def spill():
     """Water that leaves the domain."""
-    return tank_case(box([0.3, 0], [0.6, 0.3], velocity=[3, 0]), tank=box([0, 0], [0.6, 0.5], open=["+x"]), until=0.016)
+    return tank_case(box([0.3, 0], [0.6, 0.3], velocity=[3, 0]), tank=box([0, 0], [0.6, 0.5], open=["+x"]), until=0.026)
 
 
 def settling():

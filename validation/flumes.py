@@ -32,7 +32,7 @@ def check_regular_waves(trial: Trial) -> Iterator[Measurement]:
     time, surface = series["time"][-120:], np.array([series[f"{name}.elevation"][-120:] for name in probes])
     first = 2 * np.mean((surface - surface.mean(axis=1, keepdims=True)) * np.exp(1j * omega * time), axis=1)
     onward, back = np.abs(np.linalg.lstsq(np.exp(1j * np.outer(places, [k, -k])), first)[0])
-    yield within("height, three wavelengths on", 2 * onward / HEIGHT - 1, 0.1)
+    yield within("height, three wavelengths on", 2 * onward / HEIGHT - 1, 0.03)
     yield at_most("part that is reflected", back / onward, 0.1, "%")
     with trial.picture("surface") as plot:
         plot.plot(series["time"], series["G4.elevation"])

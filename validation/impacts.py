@@ -48,11 +48,7 @@ def check_sloshing(trial: Trial) -> Iterator[Measurement]:
     for time in IMPACTS:
         mine, measured = (each.between(time - BEFORE, time + AFTER) for each in (ours, theirs))
         yield within(f"impact at {time} s: its time", mine.first_above(500) - measured.first_above(500), 0.05, "s")
-        yield within("  its impulse", mine.impulse(np.inf) / measured.impulse(np.inf) - 1, 0.25)
         drift = measured.between(time + AFTER - 0.03, np.inf).value.mean()  # the sensor is dry again by then
         yield noted("  the sensor's reading when dry again", drift, "Pa")
-        yield noted(
-            "  the impulse, with that taken off",
-            mine.impulse(np.inf) / (measured.impulse(np.inf) - drift * AFTER) - 1,
-            "%",
-        )
+        impulse = measured.impulse(np.inf) - drift * AFTER
+        yield within("  its impulse, with that taken off", mine.impulse(np.inf) / impulse - 1, 0.25)

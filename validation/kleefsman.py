@@ -43,8 +43,10 @@ def check(trial: Trial) -> Iterator[Measurement]:
     yield within(
         "P1: time of impact, at half the measured peak", ours.first_above(half) - theirs.first_above(half), 0.05, "s"
     )
-    yield noted("P1: peak, against the measured one", ours.value.max() / theirs.value.max() - 1, "%")
-    yield within("P1: impulse up to 2 s", ours.impulse(2) / theirs.impulse(2) - 1, 0.15)
+    yield within("P1: peak, against the measured one", ours.value.max() / theirs.value.max() - 1, 0.3)
+    for name in "P1", "P3":
+        ours, theirs = computed[f"{name}.pressure"], measured[f"{name}.pressure"]
+        yield within(f"{name}: impulse up to 2 s", ours.impulse(2) / theirs.impulse(2) - 1, 0.15)
     yield equal("particles past a wall", _past_a_wall(result), 0)
 
     for picture, names, unit in ("pressures", list(COLUMNS)[:2], "Pa"), ("heights", list(errors), "m"):

@@ -14,6 +14,10 @@ def box(low: Sequence[float], high: Sequence[float], **more: Any) -> Table:
     return {"shape": "box", "from": low, "to": high, **more}
 
 
+def disc(centre: Sequence[float], radius: float, **more: Any) -> Table:
+    return {"shape": "sphere", "centre": centre, "radius": radius, **more}
+
+
 def gauges(**places: float) -> Table:
     return {name: {"at": [x, 0], "field": "elevation"} for name, x in places.items()}
 

@@ -9,7 +9,7 @@ from pydantic import Field, PlainValidator, StrictBool, WrapSerializer, model_va
 from muphys.case.partitioners import DEFAULT, NamedPartitioner, read_partitioner
 from muphys.case.settings import Count, Distance, Duration, File, KeyProblem, Point, Positive, Settings, or_word
 from muphys.case.shapes import Shape
-from muphys.case.units import LengthUnit
+from muphys.case.units import LengthUnit, quantity
 
 STEADY, SURFACE, SOLIDS = "steady", "surface", "solids"
 Until = Annotated[Duration, or_word(STEADY), WrapSerializer(lambda v, write: v if v == STEADY else write(v))]
@@ -126,3 +126,7 @@ class Probe(Settings):
     """In the fluid or on a wall; [x, y] for an elevation."""
     field: str
     """The one to interpolate there, or "elevation", the z of a free surface."""
+    area: Annotated[float, quantity("m^2", positive=True)] | None = None
+    """That of a round sensor on a wall of [sph], which reads the mean over it. The default is a point."""
+    bandwidth: Annotated[float, quantity("1/s", positive=True)] | None = None
+    """The frequency at which a sensor of [sph] has fallen by 3 dB, as a first-order filter. The default is no limit."""

@@ -81,8 +81,9 @@ def _operations(stage: PairSum, source: Particles, device: Device) -> int:
     j = particle(trace, box, source, lambda row: row.load(code.width, 1))
     pair = Pair(i.offset - j.offset, source.name)
     returned = stage.function(i, j, pair, TracedParameters(code, stage.parameters))
+    parts = returned.values() if isinstance(returned, dict) else returned if isinstance(returned, tuple) else [returned]
     out = code.memory(Buffer(np.zeros(1, device.precision)))
-    for n, value in enumerate([pair.square, *np.hstack(returned if isinstance(returned, tuple) else [returned])]):
+    for n, value in enumerate([pair.square, *(value for part in parts for value in np.ravel(part))]):
         out.store(n * code.width, value)
     module = jit.optimised(code.text(), code.target, jit.machine_for(code.target))
     return len(re.findall(rf"= (?:f(?:add|sub|mul|div|cmp \w+)|(?:tail )?call) <{code.width} x ", str(module)))

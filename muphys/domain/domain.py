@@ -1,5 +1,6 @@
 """The domain of a case, as a plugin is given it: one face for its geometry, its decomposition and the offers."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -32,6 +33,7 @@ class Domain:
         self.free_bytes = shared_bytes(ranks)  # the memory that the whole run may take
         self.precision = np.dtype(case.run.precision)
         self.probes = case.probes
+        self.duration = case.run.until if isinstance(case.run.until, float) else math.inf  # s, if the case gives it
         self.warnings: list[str] = []
 
         self._geometry = geometry = Geometry(case, ranks, self.warnings)

@@ -112,7 +112,7 @@ def set_up(case: Case, ranks: Ranks) -> Coupled:
     while (made := search.attempt(domain := Domain(case, ranks))) is None:
         continue
     with blaming(case.name):
-        return Coupled(domain, *completed(search.canonical(made)))
+        return Coupled(domain, *completed(search.canonical(made), domain.warn))
 
 
 def output_of(own: Derived | Stored, models: dict[str, Model]) -> Derived | Stored:

@@ -9,10 +9,11 @@ from muphys.case.settings import suggestion
 from muphys.domain.particles.particles import DISPLACEMENT
 from muphys.domain.storage.fields import ItemSet
 from muphys.kernels.stages.map import Map
+from muphys.kernels.stages.pair_sum import PairSum
 from muphys.kernels.stages.sort import Sort, sorting
 from muphys.kernels.stages.stage import Stage
 from muphys.kernels.stages.stream import Stream
-from muphys.kernels.stages.terms import Amendment
+from muphys.kernels.stages.terms import Amendment, Term
 from muphys.kernels.views.derived import Derived
 from muphys.kernels.views.link_sample import LinkSample
 from muphys.kernels.views.sample import Sample, Sampled
@@ -50,6 +51,22 @@ def _in_place_of(new: Stage) -> Callable[[Stage], Stage]:
     return lambda old: replace(new, name=old.name, phase=old.phase, every=old.every, replaces="")
 
 
+def _with_reactions(model: Model, term: Term, warn: Callable[[str], None]) -> Model:
+    def following(stage: Stage) -> Stage:
+        if not (isinstance(stage, PairSum) and stage.reaction and stage.reaction.concerns(term, stage.on)):
+            return stage
+        if term.then:
+            warn(
+                f'The term "{term.name}" has a `then`, so its part of the {stage.writes[0].name} on {stage.on.name} '
+                f"is not known, and is left out. To count it, add to {stage.reaction.of} pair by pair."
+            )
+            return stage
+        (acted_on,) = stage.over
+        return stage.reaction.reversed(term, stage.on, acted_on, stage.writes[0]).amended(stage)
+
+    return replace(model, stages=[*map(following, model.stages)], series=[*map(following, model.series)])
+
+
 def _with_sorts(model: Model) -> Model:
     sorted_already = [stage.on for stage in model.stages if isinstance(stage, Sort)]
     moved = (stage.on for stage in model.stages if isinstance(stage, Map) and DISPLACEMENT in stage.writes)
@@ -57,7 +74,7 @@ def _with_sorts(model: Model) -> Model:
     return replace(model, stages=[*sorts, *model.stages])
 
 
-def completed(given: dict[str, Model]) -> tuple[dict[str, Model], dict[str, set[str]]]:
+def completed(given: dict[str, Model], warn: Callable[[str], None]) -> tuple[dict[str, Model], dict[str, set[str]]]:
     """Return the models with each stage in its place, and for each table those whose stages it has changed.
 
     A model comes after those that it takes from, so a set that several use belongs to the one that made it.
@@ -87,5 +104,7 @@ def completed(given: dict[str, Model]) -> tuple[dict[str, Model], dict[str, set[
             fused[table].add(_apply(models, stage.replaces, stage, _in_place_of(stage)))
     for table, stage in guests:
         if isinstance(stage, Amendment):
-            fused[table].add(_apply(models, stage.to, stage, stage.amended))
+            fused[table].add(owner := _apply(models, stage.to, stage, stage.amended))
+            if isinstance(stage, Term):
+                models[owner] = _with_reactions(models[owner], stage, warn)
     return {table: _with_sorts(model) for table, model in models.items()}, fused

@@ -14,6 +14,9 @@ class PointProbe:
         self.name = name
         self.column = f"{name}.{probe.field}"
         self._field = probe.field
+        for key in "area", "bandwidth":
+            if getattr(probe, key):
+                raise domain.refuse(["probes", name, key], "only a probe in the liquid of [sph] has one. Remove it.")
         point = domain.probe_point(name)
         around = {view: found for view in views if (found := view.items.interpolation(point))}
         owners = {field.name: view for view in around for field in view.fields}

@@ -13,7 +13,7 @@ from muphys.output.hdf5 import journal
 
 
 def test_a_frame_file_is_put_back_from_any_moment_of_a_change(tmp_path, monkeypatch):
-    out, write, moments = run(dam(), tmp_path / "out", 20).folder, journal._Journalled.write, []
+    out, write, moments = run(dam(cfl=0.45), tmp_path / "out", 20).folder, journal._Journalled.write, []
 
     def watched(file, data):
         size = write(file, data)
@@ -23,7 +23,7 @@ def test_a_frame_file_is_put_back_from_any_moment_of_a_change(tmp_path, monkeypa
     before = (out / "sph.vtkhdf").read_bytes()
     with monkeypatch.context() as patch:
         patch.setattr(journal._Journalled, "write", watched)
-        run(dam(), out, 20, resume=True)  # drops the last frame, and writes it again
+        run(dam(cfl=0.45), out, 20, resume=True)  # drops the last frame, and writes it again
     starts = [n for n in range(1, len(moments)) if not moments[n][1].startswith(moments[n - 1][1])]
     assert len(starts) == 1
     restored, held = [], []

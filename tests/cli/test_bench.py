@@ -28,7 +28,7 @@ def test_a_lattice_stands_beside_memory_and_pairs_beside_arithmetic(cli, monkeyp
 
 
 def test_the_pairs_that_are_counted_are_those_of_a_tree():
-    case = load_case("dam-break-2d", {"domain.spacing": 0.02, "sph.smoothing": 1.3})
+    case = load_case("dam-break-2d", {"domain.spacing": 0.02, "sph.smoothing": 1.3, "sph.scheme": "classic"})
     with closing(device_for(case, 2)) as device:
         plan = TimeLoop(make_plan(case, device)).plan
         (stage,) = [e.stage for e in plan.step if isinstance(e.stage, PairSum) and e.stage.name == "sum the forces"]

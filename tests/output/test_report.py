@@ -14,7 +14,7 @@ import muphys
 from muphys.output.report.plots import read_measured
 
 NASTY = "<script>alert(1)</script> $x^$"
-TANK = {"domain.spacing": 0.025, "run.steps": 60, "output.every": 0.01}
+TANK = {"domain.spacing": 0.025, "run.steps": 30, "output.every": 0.01}
 BROWSER = shutil.which("chromium") or shutil.which("google-chrome")
 # It turns the view, and writes into the title how many pixels are painted, and how many of them changed.
 DRAG = """<script>

@@ -74,6 +74,21 @@ def test_a_moored_body_bobs_at_its_springs_period_and_a_lock_holds(tmp_path):
     assert not series["weight.rotation.y"].any()
 
 
+def test_a_line_far_too_stiff_for_the_step_swings_its_body_as_a_pendulum(tmp_path):
+    """The bob hangs 0.3 m below its anchor, and its centre swings with the amplitude v / √(g / l)."""
+    line = {"at": [1, 0.5], "anchor": [1, 0.8], "stiffness": 1e10}
+    bob = box([0.95, 0.45], [1.05, 0.55], mass=1, moorings=[line], velocity=[0.1, 0])
+    series = run_tank(tmp_path, solids={"bob": bob}, until=0.3, **DRY).series
+    frequency = np.sqrt(G / 0.3)
+    assert series["bob.position.x"] - 1 == pytest.approx(0.1 / frequency * np.sin(frequency * series["time"]), abs=4e-4)
+
+
+def test_a_body_keeps_its_speed_along_an_axis_that_is_locked(tmp_path):
+    block = box([0.9, 0.6], [1.1, 0.7], density=800, velocity=[0, -0.5], locked=["z"])
+    series = run_tank(tmp_path, solids={"block": block}, until=0.05, **DRY).series
+    assert series["block.position.z"] == pytest.approx(0.65 - 0.5 * series["time"])
+
+
 def test_a_block_slides_to_rest_over_coulombs_distance(tmp_path):
     block = box([0.9, 0], [1.1, 0.08], density=500, velocity=[1, 0], friction=0.4)
     series = run_tank(tmp_path, solids={"block": block}, until=0.3, **DRY).series
@@ -111,7 +126,7 @@ def test_in_a_tank_that_speeds_up_a_drop_falls_backwards():
 def test_what_is_at_rest_outside_a_turning_tank_goes_round_backwards_within_it(tmp_path):
     still = box([0.58, 0.46], [0.66, 0.54], mass=1)
     motion = {"ry": {"formula": "48 * t^2"}, "pivot": [0.4, 0.5]}
-    options = DRY | {"fluid": box([0.16, 0.46], [0.24, 0.54]), "gravity": [0, 0], "motion": motion}
+    options = DRY | {"fluid": box([0.16, 0.46], [0.24, 0.54]), "gravity": [0, 0], "motion": motion, "cfl": 0.45}
     result = run_tank(tmp_path, solids={"still": still}, until=0.125, **options)
     angle = 48 * result.summary["time"] ** 2
     around = np.array([np.cos(angle), np.sin(angle)])
@@ -127,6 +142,7 @@ def test_what_is_at_rest_outside_a_turning_tank_goes_round_backwards_within_it(t
     [
         ({"densty": 1}, r'solids.it\] densty = 1: there is no such key. Did you mean "density"'),
         ({"density": 1, "mass": 1}, "already says how this solid moves"),
+        ({"density": 1, "locked": ["ry"], "angular_velocity": [0, 1, 0]}, "an axis that `locked` holds"),
         ({"locked": ["x"]}, "Give the solid a density or a mass"),
         ({"motion": {"x": 0.1}}, "a fixed number moves nothing"),
         ({"motion": {"y": {"formula": "t"}}}, "nothing leaves the plane"),

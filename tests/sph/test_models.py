@@ -56,11 +56,12 @@ def test_the_eddies_stress_in_a_shear_is_smagorinskys_and_pushes_by_its_gradient
         assert s["sph", "acceleration"][inner, 0].mean() == pytest.approx(mixing * 8 * z[inner].mean(), rel=0.05)
 
 
-def test_shifting_evens_out_a_stretched_drop_and_keeps_its_area():
+def test_the_classic_shifting_evens_out_a_stretched_drop_and_keeps_its_area():
     """A disc in a straining flow becomes an ellipse (Monaghan 1994)."""
 
     def stretched(shifting):
         disc, options = {"shape": "sphere", "centre": [0, 0], "radius": 0.3}, {"gravity": [0, 0], "sound_speed": 5}
+        options["scheme"] = "classic"
         with muphys.Simulation(
             tank_case(disc, tank=box([-1, -1], [1, 1]), shifting=shifting, **options), threads=1
         ) as s:

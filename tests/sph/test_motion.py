@@ -11,6 +11,8 @@ from validation import plates
 COLUMN, CLOSED = box([0, 0], [0.2, 0.3]), box([0, 0], [0.6, 0.5])
 OPTIONS = {
     "defaults": {},
+    "classic": {"scheme": "classic"},
+    "much diffusion": {"diffusion": 0.4, "artificial_viscosity": 0.3},
     "cubic": {"kernel": "cubic"},
     "gaussian": {"kernel": "gaussian"},
     "predictor-corrector": {"integrator": "predictor-corrector"},
@@ -20,7 +22,7 @@ OPTIONS = {
     "the papers'": {"kernel": "cubic", "walls": "dynamic", "diffusion": 0.0, "integrator": "predictor-corrector"},
     "float64": {"changes": {"run.precision": "float64"}},
 }
-USUAL = "defaults", "gaussian", "shepard", "the papers'"
+USUAL = "defaults", "classic", "much diffusion", "gaussian", "shepard", "the papers'"
 
 
 def energy(result):
@@ -39,25 +41,32 @@ def test_a_dam_break_stays_in_its_tank_and_gains_no_energy(tmp_path, name):
     np.testing.assert_allclose(result.series["sph.volume"], 0.06, rtol=0.01)
 
 
-@pytest.mark.parametrize("integrator", ["verlet", "predictor-corrector"])
-def test_a_drop_falls_freely(tmp_path, integrator):
+@pytest.mark.parametrize(
+    ("name", "error"),
+    [("defaults", 1e-4), ("classic", 1e-5), ("predictor-corrector", 1e-5)],  # shifting moves the centre a little
+)
+def test_a_drop_falls_freely(tmp_path, name, error):
     drop = {"shape": "sphere", "centre": [0.3, 0.4], "radius": 0.05}
-    result = run_tank(tmp_path, drop, until=0.2, integrator=integrator)
+    result = run_tank(tmp_path, drop, until=0.2, **OPTIONS[name])
     frame, time = result.frame("sph"), result.summary["time"]
-    assert np.average(frame["position"][:, 2], weights=frame["mass"]) == pytest.approx(0.4 - G * time**2 / 2, abs=1e-5)
+    assert np.average(frame["position"][:, 2], weights=frame["mass"]) == pytest.approx(0.4 - G * time**2 / 2, abs=error)
     assert np.average(frame["velocity"][:, 2], weights=frame["mass"]) == pytest.approx(-G * time, rel=1e-4)
 
 
+@pytest.mark.parametrize(("scheme", "error"), [("classic", 1e-4), ("delta-plus", 0.06)])
 @pytest.mark.parametrize("viscosity", [0.0, 5.0])
-def test_the_forces_on_bodies_are_the_reaction_to_all_that_the_liquid_receives(tmp_path, viscosity):
+def test_the_forces_on_bodies_are_the_reaction_to_all_that_the_liquid_receives(tmp_path, viscosity, scheme, error):
+    """In the δ⁺ scheme that holds only to the error of the discretisation, and these are 150 particles."""
     solids = {"plate": box([0.35, 0], [0.352, 0.2]), "post": {"shape": "sphere", "centre": [0.5, 0.05], "radius": 0.04}}
     changes = {"output.series_every": 1e-9}  # every step
-    result = run_tank(tmp_path, COLUMN, solids, CLOSED, until=0.5, changes=changes, viscosity=viscosity)
+    result = run_tank(tmp_path, COLUMN, solids, CLOSED, until=0.5, changes=changes, viscosity=viscosity, scheme=scheme)
     frame, time = result.frame("sph"), result.series["time"]
     for axis, weight in ("x", 0), ("z", -G * frame["mass"].sum()):
         force = sum(result.series[f"{body}.force.{axis}"] for body in ("domain", *solids))
         gained = np.sum(frame["mass"] * frame["velocity"][:, "xyz".index(axis)])
-        assert gained == pytest.approx(np.trapezoid(weight - force, time), abs=1e-4 * np.trapezoid(np.abs(force), time))
+        assert gained == pytest.approx(
+            np.trapezoid(weight - force, time), abs=error * np.trapezoid(np.abs(force), time)
+        )
 
 
 def test_the_first_mode_of_sloshing_swings_at_the_frequency_of_linear_theory():

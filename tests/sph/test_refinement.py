@@ -13,7 +13,7 @@ def test_a_drop_that_flies_through_a_zone_keeps_its_mass_and_momentum(tmp_path, 
         return box([x, *[-half] * (dimensions - 1)], [to, *[half] * (dimensions - 1)], **more)
 
     drop, zones = cube(0, 0.08, 0.04, velocity=[1, 0, 0]), {"z": cube(0.2, 0.22, 0.02)}
-    options = {"gravity": [0, 0, 0], "refinement": zones, "changes": {"output.every": 0.17}}
+    options = {"gravity": [0, 0, 0], "refinement": zones, "cfl": 0.45, "changes": {"output.every": 0.17}}
     result = run_tank(tmp_path, drop, tank=cube(-0.1, 0.7, 0.14), until=0.51, **options)
     first, within, _, last = frames = [result.frame("sph", n) for n in range(4)]
     assert len(within["id"]) == 2**dimensions * len(first["id"]) and len(last["id"]) < len(within["id"]) / 2

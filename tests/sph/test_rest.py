@@ -97,10 +97,10 @@ def test_a_sheet_of_no_thickness_holds_water(tmp_path):
     solids = {"s": {"file": str(tmp_path / "sheet.stl"), "unit": "mm"}}
     often = {"output.series_every": 0.001}  # the force rings by a fifth
     result = run_tank(tmp_path / "out", box([0, 0, 0], [0.12, 0.24, 0.24]), solids, CUBE, until=0.3, changes=often)
-    assert result.frame("sph")["position"][:, 0].max() == pytest.approx(0.11, abs=SPACING / 4)
-    # The kernel gives the tank the last third of a spacing along each edge where the two meet.
-    rim = SPACING / 3
-    assert late_mean(result, "s.force.x") == pytest.approx(RHO * G * (0.24 - 2 * rim) * (0.24 - rim) ** 2 / 2, rel=0.04)
+    beside = np.sort(result.frame("sph")["position"][:, 0])[-12 * 12 :]
+    assert np.median(beside) == pytest.approx(0.11, abs=SPACING / 10)
+    assert beside[-1] < 0.12 - SPACING / 5  # in a top corner, one comes to rest against the walls' repulsion
+    assert late_mean(result, "s.force.x") == pytest.approx(RHO * G * 0.24**3 / 2, rel=0.02)
 
 
 def test_a_shape_that_lies_on_another_presses_on_it_and_one_in_the_air_does_not(tmp_path):

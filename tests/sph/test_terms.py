@@ -17,6 +17,7 @@ WATER = SimpleNamespace(
 )
 vars(WATER).update(
     levels=0,
+    delta_plus=False,
     stepping_scale=1,
     dimensions=3,
     segments=False,
@@ -174,7 +175,7 @@ def test_the_time_step_obeys_each_limit():
 
 def test_contact_pushes_away_from_either_face_and_not_at_all_from_half_a_spacing():
     p, disc = (
-        SimpleNamespace(contact_range=0.3, sound_speed=20.0, h=1.5),
+        SimpleNamespace(contact_range=0.3, contact_speed=20.0, h=1.5),
         SimpleNamespace(normal=np.eye(3)[2], radius=0.65),
     )
 

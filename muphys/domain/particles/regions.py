@@ -217,12 +217,17 @@ class Region:
         """Like `contains`, but exact, and slower."""
         return enclosed(points, self.surface.corners)
 
-    def exact_skin(self, keep: Callable[[Array, Array], Array]) -> Skin:
-        """Cover the part where `keep(points, normals)` holds, with elements half as wide, and with no gap."""
-        finer = self._halved(1)
-        length = np.linalg.norm(self.cell_vectors, axis=1).max() / 2
+    def exact_skin(self, keep: Callable[[Array, Array], Array], *, fine: bool = True) -> Skin:
+        """Cover the part where `keep(points, normals)` holds, with no gap. If `fine`, elements are half as wide."""
+        finer = self._halved(int(fine))
+        length = np.linalg.norm(self.cell_vectors, axis=1).max() / (2 if fine else 1)
         finer.grading = grading = self.grading
-        found = pieces(self.surface, self.flat, lambda at: length / 2 ** (grading.halvings(at) if grading else 0), keep)
+        rim = 1 / 32 if fine or self.flat else 1 / 8
+
+        def lengths(at: Array) -> Array:
+            return np.full(len(at), length) / 2 ** (grading.halvings(at) if grading else 0)
+
+        found = pieces(self.surface, self.flat, lengths, keep, rim)
         cells = finer._finest._in_cells
         return finer._joined(((cells(at) + voxelise.NUDGE, *rest) for at, *rest in found), closed=True)
 

@@ -9,7 +9,6 @@ from muphys.geometry.mesh.surface import Surface
 from muphys.geometry.queries.sections import segments
 
 AT_ONCE = 1 << 16  # pieces
-TRIMMED = 1 / 32  # the length of a piece at the rim of what is kept, over that of the others
 
 
 def _halves(corners: Array, longest: Array) -> Array:
@@ -22,11 +21,12 @@ def _halves(corners: Array, longest: Array) -> Array:
 
 
 def pieces(
-    surface: Surface, flat: bool, length: Callable[[Array], Array], keep: Callable[[Array, Array], Array]
+    surface: Surface, flat: bool, length: Callable[[Array], Array], keep: Callable[[Array, Array], Array], rim: float
 ) -> Iterator[tuple[Array, Array, Array, Array]]:
     """Yield the centres, normals, areas and triangles of pieces no longer than `length(centres)`.
 
     They cover the part where `keep(points, normals)` holds. If `flat` they are lines, of the section at y = 0.
+    At the rim of that part, they are `rim` times as long as the others.
     """
     normals = surface.area_vectors * [1, not flat, 1]
     corners = surface.corners
@@ -48,7 +48,7 @@ def pieces(
         places = np.hstack([centres[small, None], 0.99 * corners[small] + 0.01 * centres[small, None]])
         facing = np.repeat(normals[triangles[small]], kept.shape[1], axis=0)
         kept[small] = keep(places.reshape(-1, 3), facing).reshape(-1, kept.shape[1])
-        cut = (sizes > 1) | (kept.any(axis=1) & ~kept.all(axis=1) & (sizes > TRIMMED))
+        cut = (sizes > 1) | (kept.any(axis=1) & ~kept.all(axis=1) & (sizes > rim))
         areas = lengths[:, 0] if flat else np.linalg.norm(np.cross(edges[:, 0], edges[:, 1]), axis=1) / 2
         done = ~cut & kept[:, 0] & (areas > 0)
         yield centres[done], normals[triangles[done]], areas[done], triangles[done]

@@ -27,6 +27,7 @@ from muphys.kernels.ir.functions import MostlyZero, where
 from muphys.kernels.ir.value import FLOATS, FunctionError, Value
 from muphys.kernels.stages.loops import particle
 from muphys.kernels.stages.map import check_writes
+from muphys.kernels.stages.reactions import Reaction
 from muphys.kernels.stages.stage import Deliver, Stage, Task
 from muphys.kernels.stages.terms import Term
 from muphys.kernels.tracing.assertions import Assertions
@@ -112,6 +113,7 @@ class PairSum(Stage):
     writes: Sequence[Field]
     then: Function | None = None
     how: Literal["sum", "best"] = field(default="sum", kw_only=True)
+    reaction: Reaction | None = field(default=None, kw_only=True)
     terms: Sequence[Term] = field(default=(), kw_only=True)
 
     @property

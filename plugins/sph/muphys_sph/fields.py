@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from muphys.kit import Field, Particles
+from muphys.kit import DISPLACEMENT, Field, Particles
 
 FLUID = "sph"
 WALLS = "sph walls"
@@ -10,6 +10,8 @@ SKIN = "sph skin"
 FACES = "sph plates"
 MOVING_WALLS = "sph moving walls"
 MOVING_SKIN = "sph moving skin"
+SURFACE_ELEMENTS = "sph surface"
+MOVING_SURFACE = "sph moving surface"
 
 # protocols.py gives the meaning and the symbol of each.
 VELOCITY = Field("velocity", "m/s", (3,))
@@ -24,6 +26,8 @@ KEPT_DENSITY = Field("kept_density", "kg/m^3", follows="density")
 CONTACT_WEIGHT = Field("contact_weight", formerly="touch")
 VOID = Field("void")
 SCALE = Field("scale")
+SURFACE = Field("surface")
+ADVANCED = [DISPLACEMENT, VELOCITY, KEPT_VELOCITY, DENSITY, KEPT_DENSITY, PRESSURE, VOLUME]  # by a step
 
 # Only in a case of several liquids.
 DENSITY_RATIO = Field("density_ratio", formerly="heaviness")
@@ -36,6 +40,9 @@ COMPRESSION_RATE = Field("compression_rate", "1/s", formerly="squeeze")
 BODY = Field("body", whole=True)
 NORMAL = Field("normal", shape=(3,))
 RADIUS = Field("radius", "m")
+SPIN = Field("spin", "1/s", (3,))
+LOAD = Field("load", "N", (3,))
+COUPLE = Field("couple", "N*m", (3,))
 
 
 @dataclass(frozen=True)
@@ -44,7 +51,8 @@ class Sets:
     walls: Particles  # fill the solid to one cutoff below its surface
     skin: Particles  # flat discs that cover the surface itself
     faces: Particles  # those of the discs that lie on plates
-    moving: tuple[Particles, ...] = ()  # the walls and the skin of the solids that move, if any do
+    surface: tuple[Particles, ...]  # with the δ⁺ scheme, the elements over which the pressure is integrated
+    moving: tuple[Particles, ...]  # the walls, the skin and any such elements of the solids that move, if any do
 
     @property
     def solid(self) -> list[Particles]:
@@ -52,4 +60,8 @@ class Sets:
 
     @property
     def skins(self) -> list[Particles]:
-        return [self.skin, *self.moving[1:]]
+        return [self.skin, *self.moving[1:2]]
+
+    @property
+    def surfaces(self) -> list[Particles]:
+        return [*self.surface, *self.moving[2:]]

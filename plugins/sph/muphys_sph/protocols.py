@@ -42,6 +42,20 @@ class Particle(Located, Protocol):
     contact_weight: float  # Σ w over the discs of the skin that it touches
     void: float  # e: the void fraction of its kernel
 
+    # With the δ⁺ scheme
+    divergence: float  # ∇·v, 1/s, at the middle of the last step
+    surface: float  # σ: 1 for a particle of the free surface, and 0 within the liquid
+    near_surface: float  # 1 there too, and fading with the depth
+    spin: Vector  # ω, rad/s, with a viscosity; of a moving wall particle, its solid's
+    volume_correction: float  # 1/s
+    renormalisation: Array  # B: the entries on and above its diagonal
+    strain_rate: Array  # S, 1/s: the entries on and above its diagonal
+    shift: Vector  # δr, m; this and the next four pass from the pair loop of the upkeep to its map
+    velocity_change: Vector  # m/s
+    pressure_change: float  # Pa
+    new_near_surface: float
+    new_strain_rate: Array  # 1/s
+
     # With several liquids
     fluid: int  # the number of the shape that it came from
     density_ratio: float  # χ: its density at rest over the case's
@@ -56,7 +70,7 @@ class Particle(Located, Protocol):
     # With a density filter
     filtered_change: float  # Δρ, kg/m³
 
-    # With shifting
+    # With the classic scheme's shifting
     drift: Vector  # δv, m/s: the shifting velocity
     last_drift: Vector  # m/s: that of the step before
     inward: Vector  # at a free surface, a multiple of its inward normal; zero elsewhere
@@ -72,8 +86,9 @@ class Particle(Located, Protocol):
 
     # With open boundaries
     zone: int  # the number of the buffer layer that it is in, from 1; or 0
-    depth: float  # m: its distance from that layer's face, up to the layer's thickness
+    depth: float  # m: its distance from the nearest face, up to twice a layer's thickness
     inner: Array  # the mean velocity, m/s, and pressure, Pa, of its neighbours farther in
+    inner_depth: float  # m: their mean depth
 
 
 class SolidPoint(Located, Protocol):
@@ -81,6 +96,7 @@ class SolidPoint(Located, Protocol):
 
     body: int  # 0 for the tank, and then the solids in the order of the case
     load: Vector  # N: the liquid's force on it
+    couple: Vector  # N m: the moment of that about itself, if the force has a viscous part
 
     # On a solid that moves
     motion: Vector  # v_w, m/s: the solid's velocity here
@@ -96,6 +112,10 @@ class WallParticle(SolidPoint, Protocol):
     acceleration: Vector  # a_w, m/s², on a solid that moves
     velocity: Vector  # m/s, with no slip: 2 v_w less the mean velocity of the liquid around it
     compression_rate: float  # D, 1/s, with extrapolated walls: that of the liquid around it, bounded
+
+    # With the δ⁺ scheme; it then has a `normal` too, which is that of the surface over it
+    depth: float  # m: below the surface
+    spin: Vector  # ω, rad/s, on a solid that moves, with no slip
 
     # With dynamic walls
     density: float  # ρ, kg/m³
@@ -122,6 +142,16 @@ class Disc(SolidPoint, Protocol):
     # With floating bodies
     contact_force: Vector  # N, from other solids
     proximity: float  # Σ w over the discs of other solids that are close to it
+
+
+class Element(SolidPoint, Protocol):
+    """With the δ⁺ scheme, a flat element of a body's surface, over which the pressure is integrated."""
+
+    normal: Vector  # n, into the liquid
+    area: float  # A, m²
+    exposure: float  # the part of it that no other body covers
+    added_mass: float  # kg, on a solid that moves: the liquid between it and the particles that give its pressure
+    side: Vector  # with plates, as of a particle of the liquid
 
 
 class Neighbour(Particle, WallParticle, Disc, Protocol):
@@ -161,6 +191,9 @@ class Constants(TimeSteps, Protocol):
 
     # Discretisation
     dimensions: int  # d
+    axes: tuple[int, ...]  # (0, 2) in 2-D
+    even_concentration: float  # Σ Vⱼ W on a lattice
+    even_laplacian: float  # h² Σ Vⱼ F over the neighbours on a lattice
     spacing: float  # Δx, m
     kernel: SmoothingKernel
     h: float  # the smoothing length, m
@@ -174,6 +207,10 @@ class Constants(TimeSteps, Protocol):
     sound_speed: float  # c, m/s
     pressurised: int  # 1 with a background pressure, and otherwise 0
     background: float  # p_b, Pa
+    enclosed: bool  # whether the liquid starts with no free surface
+    ambient: float  # p_a, Pa: that at a free surface. It is p_b; or in an enclosed liquid, that of a cavity
+    has_openings: bool
+    buffer_thickness: float  # m: that of an open boundary's layer
     gravity: Vector  # g, m/s²; in a moving tank, the apparent gravity
     hydrostatic_axes: tuple[int, ...]  # those along which a pressure can balance gravity
     stratification: Vector  # ρ₀ g / c², kg/m⁴: the hydrostatic gradient of density
@@ -182,6 +219,7 @@ class Constants(TimeSteps, Protocol):
     viscosity: float  # μ, Pa s
 
     # The scheme
+    delta_plus: bool  # or else the classic one
     has_artificial_viscosity: bool
     alpha: float  # α
     has_density_diffusion: bool
@@ -202,6 +240,7 @@ class Constants(TimeSteps, Protocol):
     rough: float  # C_r: a rough wall's shear stress over ρ u²
     wall_depth: float  # m: the kernel's mass in a flat wall, integrated over the distance from it
     contact_range: float  # r_c, m
+    contact_speed: float  # m/s: h times the frequency ω of the repulsion
     contact_cutoff: float  # m: that of the search for discs
 
     # The time step
@@ -213,6 +252,7 @@ class Constants(TimeSteps, Protocol):
     # Messages
     when_compressed: str
     when_unstable: str
+    when_cavity: str
 
     next_dt: float  # s: the bound on the next step
     top_speed: float  # U, m/s: that of the fastest particle

@@ -12,9 +12,11 @@ from muphys.kit import (
     Lookup,
     Parameters,
     Reduce,
+    Region,
     Stage,
     Vector,
     cross,
+    dot,
     norm,
     require,
     show,
@@ -22,16 +24,33 @@ from muphys.kit import (
 )
 from muphys_sph.bodies import collisions, moving_particles
 from muphys_sph.bodies.floating import FloatingBody, floating_body_of
-from muphys_sph.bodies.loads import load_stage
+from muphys_sph.bodies.loads import force_and_moment, loading
 from muphys_sph.bodies.moving_particles import BodyState
 from muphys_sph.bodies.moving_tank import MovingTank
 from muphys_sph.bodies.prescribed_motion import Pose, PrescribedMotion, at_rest, prescribed_motion_of
 from muphys_sph.bodies.wavemaker import wavemaker_motion
 from muphys_sph.fields import BODY, Sets
-from muphys_sph.protocols import Disc, Timing, WallParticle
+from muphys_sph.protocols import Disc, Element, Timing
 from muphys_sph.scene.scene import Scene
 
+UPPER = np.triu_indices(6)
 FLUNG = 10  # sound speeds; the fastest that is expected of a body is a tenth of one
+MOST_SLAM = 3.0  # the most that a slam's speed is taken to be, over that of the entry
+
+
+def slam_speed(body: Region, level: float, entry: float) -> float:
+    """The speed at which the wetted edge of a body spreads as it enters the liquid: π V / (2 tan β) (Wagner 1932).
+
+    The peak pressure is ½ ρ times its square. β is the mean deadrise of the body's underside. A flat one has the
+    pressure ρ c V at any sound speed, so the speed is bounded.
+    """
+    skin = body.skin
+    under = skin.normals[:, 2] < -0.1
+    if body.surface.bounds[1, 2] < level or not under.any():
+        return 0.0
+    cosines = -skin.normals[under, 2]
+    deadrise = np.average(np.arccos(np.minimum(cosines, 1)), weights=skin.areas[under] * cosines)
+    return float(entry * np.pi / 2 / max(np.tan(deadrise), np.pi / 2 / MOST_SLAM))
 
 
 class Bodies:
@@ -56,17 +75,22 @@ class Bodies:
             elif solid.sliding:
                 self._drawn[n] = self._drawn[n]._replace(velocity=domain.vector(solid.sliding, [*key, "sliding"]))
 
-    def greatest_speed(self, gravity: Array) -> float:
-        """That of a driven surface, or of a floating body that falls to the floor."""
+    def greatest_speed(self, gravity: Array, level: float) -> float:
+        """That of a driven surface, of a floating body that falls to the floor, or of a slam."""
         room = self._scene.domain.surface
         regions = list(self._scene.bodies.values())
         size = np.ptp(room.bounds, axis=0).max()
         floor = (room.vertices @ gravity).max()
         speeds = [norm(pose.velocity) for pose in self._drawn]
-        speeds += [motion.greatest_speed(regions[n].surface.bounds, size) for n, motion in self.motions.items()]
+        duration = self._scene.domain.duration
+        for n, motion in self.motions.items():
+            speeds.append(motion.greatest_speed(regions[n].surface.bounds, size, duration))
+            speeds.append(slam_speed(regions[n], level, motion.fastest_descent(size, duration)))
         for n, body in self.floating.items():
             drop = max(floor - (regions[n].surface.vertices @ gravity).max(), 0)
             speeds.append(np.sqrt(norm(body.start.velocity) ** 2 + 2 * drop))
+            fall = max(-gravity[2] * (regions[n].surface.bounds[0, 2] - level), 0)
+            speeds.append(slam_speed(regions[n], level, np.sqrt(min(body.start.velocity[2], 0) ** 2 + 2 * fall)))
         return float(max(speeds))
 
     def starts(self, step: float) -> list[Pose]:
@@ -108,7 +132,9 @@ class Bodies:
             time = clock.time + part * clock.time_step
             state[n] = moving_particles.flattened(motion.pose(self._drawn[n].centre, time, clock.time_step))
         for n, body in self.floating.items():
-            pose, kept = body.advanced(moving_particles.unflattened(state[n]), p.kept[n], p.loads[n], clock, part)
+            pose = moving_particles.unflattened(state[n])
+            load = p.loads[n] if self._liquid.delta_plus else body.with_lines(pose, p.loads[n])
+            pose, kept = body.advanced(pose, p.kept[n], load, clock, part)
             state[n] = moving_particles.flattened(pose)
             if part == 1:
                 p.kept[n] = kept
@@ -150,13 +176,22 @@ class Bodies:
                     moving_particles.unflattened(p.state[n]), body.mass, body.inertia
                 )
 
+    def _accelerate(self, totals: Array, p: BodyState) -> None:
+        """Add the pressure's load, and solve for the accelerations. `loads` is then the rate of the momenta."""
+        for n, body in self.floating.items():
+            added = np.zeros((6, 6))
+            added[UPPER] = totals[n, 6:27]
+            added += np.triu(added, 1).T
+            pose = moving_particles.unflattened(p.state[n])
+            p.state[n, -6:], p.loads[n] = body.accelerations(
+                pose, p.loads[n] + totals[n, :6], added, self._liquid.next_dt
+            )
+        self._show(p.state)
+
     def loading(self) -> list[Stage]:
         """Return what finds the loads on the floating bodies. The sums come last, in one collective."""
         if not self.floating:
             return []
-
-        def on_walls(i: WallParticle, p: BodyState) -> tuple[Vector, Vector]:
-            return i.load, cross(moving_particles.pose_of(i, p).rotation @ i.arm, i.load)
 
         def on_skin(i: Disc, p: BodyState) -> tuple[Vector, Vector, float]:
             return (
@@ -165,13 +200,28 @@ class Bodies:
                 i.proximity,
             )
 
+        def on_surface(i: Element, p: BodyState) -> tuple[Array, Array]:
+            """Return the load, less what turning adds to it, and the upper half of the added mass matrix."""
+            pose = moving_particles.pose_of(i, p)
+            lever = pose.rotation @ i.arm
+            inwards = cross(pose.angular_velocity, cross(pose.angular_velocity, lever))
+            load = i.load - i.added_mass * dot(inwards, i.normal) * i.normal
+            direction = np.append(i.normal, cross(lever, i.normal))
+            return np.append(load, cross(lever, load)), np.outer(i.added_mass * direction, direction)[UPPER]
+
         sets = self._sets
         by_body = partial(Reduce, by=BODY, groups=len(self._drawn), parameters=self.p, phase="forces")
         return [
-            *(load_stage(particles, sets, self._liquid, phase="forces") for particles in sets.moving),
+            *(stage for each in sets.moving for stage in loading(each, sets, self._liquid, phase="forces")),
             collisions.collision_stage(sets.moving[1], sets.skin, self.p),
-            by_body("sum the liquid's loads", on_walls, sets.moving[0], partial(self._note, False)),
+            by_body(
+                "sum the liquid's loads",
+                partial(force_and_moment, sets.moving[0]),
+                sets.moving[0],
+                partial(self._note, False),
+            ),
             by_body("sum the contacts", on_skin, sets.moving[1], partial(self._note, True)),
+            *(by_body("sum the pressure's loads", on_surface, each, self._accelerate) for each in sets.moving[2:]),
         ]
 
     def poses(self) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 
 from muphys.kit import DISPLACEMENT, Array, Field, Lookup, Map, Parameters, Particles, Stage, Vector, maximum, minimum
 from muphys_sph.bodies.prescribed_motion import Pose, point_kinematics
-from muphys_sph.fields import ACCELERATION, BODY, MOTION, NORMAL, PRESSURE
+from muphys_sph.fields import ACCELERATION, BODY, MOTION, MOVING_SKIN, NORMAL, SPIN
 from muphys_sph.protocols import SolidPoint, Timing
 
 ARM = Field("arm", "m", (3,))
@@ -50,6 +50,7 @@ def place(writes: Sequence[Field], i: SolidPoint, p: BodyState) -> tuple[Vector,
     pose = pose_of(i, p)
     lever = pose.rotation @ i.arm
     found = dict(zip([MOTION, ACCELERATION], point_kinematics(lever, pose), strict=True))
+    found[SPIN] = pose.angular_velocity
     found[DISPLACEMENT] = minimum(maximum(pose.centre + lever, p.low), p.high) - i.offset
     return tuple(pose.rotation @ i.drawn_normal if field == NORMAL else found[field] for field in writes)
 
@@ -64,7 +65,9 @@ def attach(particles: Particles, positions: Array, poses: Sequence[Pose]) -> Non
     particles.declare(MOTION, velocity.T)
     if NORMAL.name in particles.fields:
         particles.declare(DRAWN_NORMAL, particles.values(NORMAL, slice(None)))
-    if PRESSURE.name in particles.fields:
+    if SPIN.name in particles.fields:
+        particles.rows(SPIN)[:] = own.angular_velocity
+    if particles.name != MOVING_SKIN:
         particles.declare(ACCELERATION, acceleration.T)
 
 
@@ -76,7 +79,10 @@ def limits(particles: Particles) -> dict[str, Array]:
 
 def placing(sets: Sequence[Particles], p: Parameters, **when: Unpack[Timing]) -> list[Stage]:
     def stage(items: Particles) -> Stage:
-        writes = [DISPLACEMENT, *(field for field in (MOTION, ACCELERATION, NORMAL) if field.name in items.fields)]
+        writes = [
+            DISPLACEMENT,
+            *(field for field in (MOTION, ACCELERATION, NORMAL, SPIN) if field.name in items.fields),
+        ]
         name = f"place the {items.name.removeprefix('sph ')}"
         return Map(name, partial(place, writes), items, writes, parameters=p, **when)
 

@@ -2,15 +2,25 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from muphys.kit import Array, Domain, Formula, OverTime, Vector, cross, rotation
+from muphys.kit import Array, Domain, Formula, History, OverTime, Vector, cross, rotation
+from muphys_sph.bodies import logged_paths
 from muphys_sph.settings.tables import FREEDOMS, Motion
 
+if TYPE_CHECKING:
+    from scipy.interpolate import CubicSpline
+
 Function = Callable[[Array], Array]  # of times
-SURVEY = np.geomspace(1e-4, 1e3, 4000)  # times at which a path is looked at, to find how fast it goes
+LONGEST = 1e3  # s: the time over which a path is searched, if the run has no end in time
+
+
+def survey(duration: float) -> Array:
+    """Return the times at which a function is looked at, to find how great it gets."""
+    end = duration if duration < np.inf else LONGEST
+    return np.unique(np.append(np.geomspace(min(1e-4, 1e-3 * end), end, 4000), np.linspace(0, end, 4000)))
 
 
 class Pose(NamedTuple):
@@ -58,31 +68,62 @@ class PrescribedMotion:
             _axial(second_rates[1] @ turns[1].T),
         )
 
-    def greatest_speed(self, bounds: Array, room: float) -> float:
-        """Return about that of a point within these bounds, for as long as it stays within `room` of its start."""
-        radius = np.linalg.norm(np.abs(bounds - self.pivot).max(axis=0))
-        speeds = np.zeros(len(SURVEY))
-        near = np.ones(len(SURVEY), bool)
+    def _rates(self, room: float, duration: float) -> Array:
+        """Return the six rates at many times, for as long as the body stays within `room` of its start."""
+        times = survey(duration)
+        rates = np.zeros((len(times), 6))
+        near = np.ones(len(times), bool)
         for freedom, function in self.functions.items():
-            values = function(SURVEY)
-            speeds += (np.nan_to_num(function(SURVEY + 1e-4) - values) / 1e-4 * (radius if freedom > 2 else 1)) ** 2
+            values = function(times)
+            rates[:, freedom] = np.nan_to_num(function(times + 1e-4) - values) / 1e-4
             near &= np.minimum.accumulate(np.abs(values) < room) | (freedom > 2)
-        return float(np.sqrt(np.max(speeds * near)))
+        return rates * near[:, None]
+
+    def greatest_speed(self, bounds: Array, room: float, duration: float) -> float:
+        """Return about that of a point within these bounds."""
+        reach = np.abs(bounds - self.pivot).max(axis=0)
+        radii = np.sqrt(reach @ reach - reach**2)  # about each axis
+        return float(np.linalg.norm(self._rates(room, duration) * np.append(np.ones(3), radii), axis=1).max())
+
+    def fastest_descent(self, room: float, duration: float) -> float:
+        return float(max(-self._rates(room, duration)[:, 2].min(), 0))
+
+
+def _over_all_time(within: Function, history: History) -> Function:
+    """Past its ends a table holds still, unless it has a period."""
+    if history.period:
+        return lambda times: within(times % history.period)
+    return lambda times: within(np.clip(times, history.times[0], history.times[-1]))
+
+
+def _spline_through(history: History) -> "CubicSpline":
+    from scipy.interpolate import CubicSpline  # slow to import, and seldom needed
+
+    return CubicSpline(history.times, history.values, bc_type="periodic" if history.period else "not-a-knot")
 
 
 def function_of(setting: float | Formula | OverTime) -> Function:
-    """A table is joined by a spline, so that its velocity has no jumps. Past its ends it holds still."""
+    """A table is joined by a spline, so that its velocity has no jumps."""
     if isinstance(setting, Formula):
         return setting.at
     if not isinstance(setting, OverTime):
         return lambda times: setting + 0 * times
     history = setting.history
-    if len(history.times) < 4:
-        return history.at
-    from scipy.interpolate import CubicSpline  # slow to import, and seldom needed
+    return history.at if len(history.times) < 4 else _over_all_time(_spline_through(history), history)
 
-    spline = CubicSpline(history.times, history.values, bc_type="periodic" if history.period else "not-a-knot")
-    return spline if history.period else lambda times: spline(np.clip(times, history.times[0], history.times[-1]))
+
+def _path_of(setting: float | Formula | OverTime, unit: str, domain: Domain, key: Sequence[str]) -> Function:
+    """The same, but a rounded or noisy table is smoothed first."""
+    if not isinstance(setting, OverTime) or len(setting.history.times) < logged_paths.FEWEST_ROWS:
+        return function_of(setting)
+    fit = logged_paths.smoothed(setting.history, _spline_through(setting.history))
+    if fit is None:
+        return function_of(setting)
+    domain.warn(
+        f"The path of {'.'.join(key)} is rounded or noisy, so it was smoothed before it was differentiated. "
+        f"That moved it by {fit.change:.2g} {unit} (RMS), which is within its own precision."
+    )
+    return _over_all_time(fit.function, setting.history)
 
 
 def _from_the_start(function: Function) -> Function:
@@ -96,9 +137,11 @@ def prescribed_motion_of(motion: Motion, centre: Array, domain: Domain, key: Seq
     if domain.flat and out_of_plane:
         raise domain.refuse([*key, out_of_plane[0]], "in 2-D nothing leaves the plane. Use x, z and ry alone.")
     pivot = centre if motion.pivot is None else domain.vector(motion.pivot, [*key, "pivot"])
-    return PrescribedMotion(
-        {FREEDOMS.index(name): _from_the_start(function_of(each)) for name, each in given.items()}, pivot
-    )
+    paths = {
+        FREEDOMS.index(name): _from_the_start(_path_of(each, "rad" if "r" in name else "m", domain, [*key, name]))
+        for name, each in given.items()
+    }
+    return PrescribedMotion(paths, pivot)
 
 
 def point_kinematics(lever: Vector, pose: Pose) -> tuple[Vector, Vector]:

@@ -1,24 +1,52 @@
 """The checks that tell a user whether to trust a run of a liquid."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
 
 from muphys.kit import Array, Check
-from muphys_sph.equations.terms import density_at
+from muphys_sph.equations.terms import density_at, tait
 from muphys_sph.protocols import Constants
 from muphys_sph.scheme.forces import WARNED_STRAY
 
 WARNED_MACH = 0.2
-FEWEST_DEEP = 10  # particles in the depth
+MOST_VOLUME_LOST = 0.02
+MOST_ENERGY_GAINED = 0.1
 
 
-def checks(
-    depth: float, p: Constants, series: Mapping[str, Array], ranges: Mapping[str, tuple[float, float]]
-) -> Iterator[Check]:
-    stiffer = "Raise [sph] sound_speed."
-    when = "in the last frame"
-    stray = max(abs(density_at(pressure, p) / p.rest_density - 1) for pressure in ranges["pressure"])
-    yield Check(f"greatest error of density, {when}", stray, WARNED_STRAY, stiffer, percent=True)
-    yield Check(f"Mach number, {when}", ranges["velocity"][1] / p.sound_speed, WARNED_MACH, stiffer)
-    yield Check(
-        "particles in the depth at the start", depth / p.spacing, FEWEST_DEEP, "Use a finer spacing.", least=True
-    )
+@dataclass(frozen=True)
+class Checks:
+    p: Constants
+    beforehand: list[Check]
+    keeps_volume: bool  # whether nothing in the case should change it
+    is_undriven: bool  # whether nothing in the case does work on the liquid
+
+    def _energy_gained(self, series: Mapping[str, Array]) -> float:
+        """Return it over the greatest kinetic energy, and that which lifts the liquid by half a spacing."""
+        p = self.p
+        kinetic = series["sph.kinetic_energy"]
+        energy = kinetic + series["sph.potential_energy"] + series["sph.elastic_energy"]
+        mass = p.rest_density * series["sph.volume"][0]
+        noise = mass * (0.5 * p.spacing * np.linalg.norm(p.gravity) + (1e-3 * p.sound_speed) ** 2)
+        return float((energy.max() - energy[0]) / (kinetic.max() + noise))
+
+    def __call__(self, series: Mapping[str, Array], ranges: Mapping[str, tuple[float, float]]) -> Iterator[Check]:
+        p = self.p
+        stiffer = "Raise [sph] sound_speed."
+        when = "in the last frame"
+        pressures = np.maximum(ranges["pressure"], tait(p.rest_density / 2, p))
+        densities = density_at(pressures, p) if p.mixed else np.array(ranges["density"])
+        stray = np.abs(densities / p.rest_density - 1).max()
+        yield Check(f"greatest error of density, {when}", stray, WARNED_STRAY, stiffer, percent=True)
+        yield Check(f"Mach number, {when}", ranges["velocity"][1] / p.sound_speed, WARNED_MACH, stiffer)
+        yield from self.beforehand
+        volume = series.get("sph.volume", np.zeros(0))
+        if self.keeps_volume and len(volume):
+            advice = "Liquid has left, or is compressed. Look at the frames, and at the openings' pressures and levels."
+            yield Check("volume that was lost", 1 - volume[-1] / volume[0], MOST_VOLUME_LOST, advice, percent=True)
+        if self.is_undriven and len(volume):
+            advice = (
+                "Nothing drives this flow, so the scheme is unstable here. Lower [sph] cfl, or use a finer spacing."
+            )
+            yield Check("energy that was gained", self._energy_gained(series), MOST_ENERGY_GAINED, advice, percent=True)

@@ -1,5 +1,8 @@
 """Probes and elevation gauges. Each is a few fixed points at which the liquid is interpolated."""
 
+from functools import partial
+from typing import NamedTuple
+
 import numpy as np
 
 from muphys.kit import (
@@ -28,6 +31,7 @@ FIELDS = ("pressure", "velocity", "density", "elevation")
 SUMS = Field("sums", shape=(7,))
 LIQUID, SOLID, PRESSURE, DENSITY, VELOCITY = 0, 1, 2, 3, slice(4, 7)  # places in it
 DRY = 0.02  # a point with less liquid around it than this reads zero
+FACE_POINTS = 4, 200  # the fewest and the most pairs of points on a sensor
 STEP = 0.5  # spacings between the points of a gauge
 
 
@@ -42,11 +46,13 @@ def surroundings(i: Located, j: Neighbour, pair: Pair, p: Constants) -> Array:
     return weighted * np.array([1, 0, extrapolated_pressure(j, pair.r, p), j.density, *j.velocity])
 
 
-def reading(field: str, sums: Array) -> float | Vector:
+def reading(field: str, sums: Array, ambient: float) -> float | Vector:
     """A pressure is found as a wall particle's is, so a probe on a wall reads the wall's own."""
     mean = sums / sums[LIQUID] if sums[LIQUID] > DRY else 0 * sums
     if field == "pressure":
-        return mean[PRESSURE] if sums[LIQUID] > 0.8 else max(mean[PRESSURE], 0.0)
+        return (
+            mean[PRESSURE] if sums[LIQUID] + sums[SOLID] > 0.8 and sums[LIQUID] > DRY else max(mean[PRESSURE], ambient)
+        )
     return mean[DENSITY if field == "density" else VELOCITY]
 
 
@@ -102,49 +108,108 @@ def _point(name: str, scene: Scene) -> Array:
     return point
 
 
-def probe_stages(sets: Sets, scene: Scene, p: Parameters) -> tuple[list[Particles], list[Stage]]:
+def _face(name: str, area: float, scene: Scene) -> Array:
+    """Return points that share a sensor's disc evenly. It lies along the nearest wall."""
     domain = scene.domain
-    points: dict[str, Array] = {}
-    open_points: dict[str, Array] = {}
-    step = STEP * domain.spacing / 2**p.levels
-    film = round(4 / STEP) * 2**p.levels
-    for name, probe in domain.probes.items():
-        if probe.field not in FIELDS:
-            raise domain.refuse(
-                ["probes", name, "field"], f'there is no field "{probe.field}". {suggestion(probe.field, FIELDS)}'
-            )
-        if probe.field == "elevation":
-            top = domain.surface.bounds[1, 2] + 2 * p.cutoff * bool(domain.open_faces)
-            points[name], open_points[name] = _gauge(name, probe.at, scene, top, step)
-        else:
-            points[name] = _point(name, scene)
-    if not points:
-        return [], []
-    samples = Particles("sph probes", sets.fluid.extent, np.concatenate(list(points.values())))
-    samples.declare(SUMS)
-    if p.levels:
-        attach(samples, scene.zones)
+    centre = _point(name, scene)[0]
+    distances = np.linalg.norm(scene.skin.centres - centre, axis=1)
+    if distances.min(initial=np.inf) > scene.cutoff:
+        raise domain.refuse(["probes", name, "area"], "a sensor with an area lies on a wall. Move it to one.")
+    normal = scene.skin.normals[distances.argmin()]
+    along = np.cross(normal, np.eye(3)[1 if domain.flat else np.abs(normal).argmin()])
+    along /= np.linalg.norm(along)
+    radius = np.sqrt(area / np.pi)
+    count = int(np.clip(area / (STEP * scene.zones.spacings(centre[None])[0]) ** 2, *FACE_POINTS))
+    # Vogel's spiral, and each point's opposite. In 2-D, the disc is seen from its edge.
+    radii, angles = radius * np.sqrt((np.arange(count) + 0.5) / count), np.pi * (3 - 5**0.5) * np.arange(count)
+    offsets = np.outer(radii * np.cos(angles), along) + np.outer(radii * np.sin(angles), np.cross(normal, along))
+    return centre + np.concatenate([offsets, -offsets]) * [1, not domain.flat, 1]
+
+
+class Probes:
+    """Some of a case's probes, which share one set of points."""
+
+    def __init__(self, label: str, names: list[str], sets: Sets, scene: Scene, p: Parameters) -> None:
+        domain = scene.domain
+        self._fields = {name: domain.probes[name].field for name in names}
+        self._points: dict[str, Array] = {}
+        self._open_points: dict[str, Array] = {}
+        self._step = STEP * domain.spacing / 2**p.levels
+        self._film = round(4 / STEP) * 2**p.levels
+        self._ambient = p.background if p.delta_plus else 0.0
+        for name, field in self._fields.items():
+            probe = domain.probes[name]
+            if field not in FIELDS:
+                problem = f'there is no field "{field}". {suggestion(field, FIELDS)}'
+                raise domain.refuse(["probes", name, "field"], problem)
+            if field != "elevation":
+                self._points[name] = _face(name, probe.area, scene) if probe.area else _point(name, scene)
+            elif probe.area:
+                raise domain.refuse(["probes", name, "area"], "an elevation gauge is a line, and has none. Remove it.")
+            else:
+                top = domain.surface.bounds[1, 2] + 2 * p.cutoff * bool(domain.open_faces)
+                self._points[name], self._open_points[name] = _gauge(name, probe.at, scene, top, self._step)
+        self.samples = Particles(f"sph {label}", sets.fluid.extent, np.concatenate(list(self._points.values())))
+        self.samples.declare(SUMS)
+        if p.levels:
+            attach(self.samples, scene.zones)
+        over = dict.fromkeys([sets.fluid, *sets.solid], p.cutoff)
+        self.interpolation = partial(
+            PairSum, f"interpolate at the {label}", surroundings, self.samples, over, [SUMS], parameters=p
+        )
+
+    def readings(self) -> dict[str, float | Vector]:
+        """Return them by the probes' names."""
+        found: dict[str, float | Vector] = {}
+        edges = np.cumsum([len(each) for each in self._points.values()])[:-1]
+        each = np.split(self.samples.values(SUMS).astype(float), edges)
+        for (name, field), sums in zip(self._fields.items(), each, strict=True):
+            if field == "elevation":
+                found[name] = elevation(self._points[name][:, 2], self._open_points[name], sums, self._step, self._film)
+            else:
+                found[name] = np.array([reading(field, point, self._ambient) for point in sums]).mean(axis=0)
+        return found
+
+
+class Probing(NamedTuple):
+    sets: list[Particles]
+    stages: list[Stage]  # of every step
+    series: list[Stage]
+
+
+def probing(sets: Sets, scene: Scene, p: Parameters) -> Probing:
+    """A probe with a bandwidth f is read in every step, and filtered: dy/dt = 2π f (x − y)."""
+    probes = scene.domain.probes
+    bandwidths = {name: probe.bandwidth for name, probe in probes.items() if probe.bandwidth}
+    plain = [name for name in probes if name not in bandwidths]
+    found = Probing([], [], [])
+    if plain:
+        instant = Probes("probes", plain, sets, scene, p)
+        found.sets.append(instant.samples)
+        found.series.append(instant.interpolation())
+    # Each has its filtered reading, and then 1 once it has been read. One that is moved at a resume starts afresh.
+    keys = {name: f"{name}, {probes[name].field} at {probes[name].at}" for name in bandwidths}
+    filtered = Parameters(**{key: np.zeros(4) for key in keys.values()})
+
+    def follow(clock: Clock, p: Parameters) -> None:
+        for name, value in sensors.readings().items():
+            state = getattr(p, keys[name])
+            share = 1 - np.exp(-2 * np.pi * bandwidths[name] * clock.time_step) if state[3] else 1
+            setattr(p, keys[name], np.append(state[:3] + share * (value - state[:3]), 1))
+
+    if bandwidths:
+        sensors = Probes("sensors", list(bandwidths), sets, scene, p)
+        found.sets.append(sensors.samples)
+        found.stages.append(sensors.interpolation(phase="forces"))
+        found.stages.append(Host("filter the sensors", follow, parameters=filtered, phase="forces"))
 
     def columns(clock: Clock, p: Constants) -> dict[str, float | Vector]:
-        row: dict[str, float | Vector] = {}
-        edges = np.cumsum([len(each) for each in points.values()])[:-1]
-        for (name, probe), sums in zip(
-            domain.probes.items(), np.split(samples.values(SUMS).astype(float), edges), strict=True
-        ):
-            if name in open_points:
-                row[f"{name}.elevation"] = elevation(points[name][:, 2], open_points[name], sums, step, film)
-            else:
-                row[f"{name}.{probe.field}"] = reading(probe.field, sums[0])
-        return row
+        readings = instant.readings() if plain else {}
+        for name, key in keys.items():
+            state = getattr(filtered, key)
+            readings[name] = state[:3].copy() if probes[name].field == "velocity" else state[0]
+        return {f"{name}.{probe.field}": readings[name] for name, probe in probes.items()}
 
-    return [samples], [
-        PairSum(
-            "interpolate at the probes",
-            surroundings,
-            samples,
-            dict.fromkeys([sets.fluid, *sets.solid], p.cutoff),
-            [SUMS],
-            parameters=p,
-        ),
-        Host("read the probes", columns, parameters=p),
-    ]
+    if probes:
+        found.series.append(Host("read the probes", columns, parameters=p))
+    return found

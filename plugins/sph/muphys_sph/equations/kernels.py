@@ -38,6 +38,16 @@ class Kernel:
         q, shells = self._shells(dimensions)
         return float(np.average(q**power, weights=shells))
 
+    def on_a_lattice(self, smoothing: float, dimensions: int) -> tuple[float, float]:
+        """Return Σ Vⱼ W for a particle of a cubic lattice, and h² Σ Vⱼ F over its neighbours alone."""
+        most = int(self.support * smoothing)
+        places = np.indices([2 * most + 1] * dimensions).reshape(dimensions, -1) - most
+        q = np.linalg.norm(places, axis=0) / smoothing
+        q = q[q < self.support]
+        sums = self.shape(q).sum(), self.derivative_over_q(q[q > 0]).sum()
+        concentration, laplacian = (round(self.norm(dimensions) / smoothing**dimensions * x, 6) for x in sums)
+        return concentration, laplacian
+
     def tail(self, dimensions: int) -> list[float]:
         """Return the part of the kernel's mass that lies beyond q, as a polynomial from its highest power down."""
         q, shells = self._shells(dimensions)

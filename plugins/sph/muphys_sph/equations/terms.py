@@ -15,6 +15,14 @@ GAMMA = 7  # γ, the exponent of Tait's equation
 TENSION_CUTOFF = 0.01  # of ρ₀; with the default sound speed, a suction of twice the greatest dynamic pressure
 CLOSING = 0.01  # in c / h; a void then closes at well under the speed of the flow
 
+# The δ⁺ scheme
+MOST_TENSION = 0.1  # of ρ₀, far from any free surface
+LEAST_TENSION = 0.001  # and at one
+CAVITATION = 0.03  # in ρ₀ c²: the suction at which a cavity grows in a liquid that no air can get into
+DAMPER = 0.5  # α₂; at the default time step, 0.7 is still stable and 1 is not
+RIEMANN_LIMITER = 3  # η
+COMPRESSION_SWITCH = 10  # a 2-D dam break is much the same with 40
+
 
 def density_ratio(particle: Particle, p: Constants) -> float:
     """χ, its density at rest over the case's. All liquids have one bulk modulus, so ρ / χ gives the pressure."""
@@ -51,6 +59,19 @@ def hydrostatic_density(head: Real, p: Constants) -> Real:
 def tension_cutoff(density: float, p: Constants) -> float:
     """The tension cut-off: ρ ≥ 0.99 ρ₀. Without it, spray would keep a great tension, and release it on landing."""
     return maximum(density, (1 - TENSION_CUTOFF) * p.rest_density)
+
+
+def least_density(near_surface: float, p: Constants) -> float:
+    """The δ⁺ scheme's cut-off. Within the liquid a suction is real, but by a free surface air would get in."""
+    return p.rest_density * (1 - LEAST_TENSION - MOST_TENSION * (1 if p.enclosed else (1 - near_surface) ** 2))
+
+
+def acoustic_damper(i: Particle, p: Constants) -> float:
+    """The pressure −α₂ ρ c h ∇·v, which damps sound and nothing else (Sun and others 2023).
+
+    ρ c is the impedance of the lightest liquid.
+    """
+    return -DAMPER * p.rest_density * p.sound_speed**2 / p.fastest_sound * p.h * scale(i, p) * i.divergence
 
 
 def elastic_energy(density: float, p: Constants) -> float:
@@ -94,6 +115,31 @@ def artificial_viscosity(approach: float, square: float, scale: float, dw_over_r
     """Artificial viscosity (Monaghan 1992): f = α c h ρ₀ min(v·r, 0) / (r² + 0.01 h²) F. `square` is r²."""
     h = p.h * scale
     return p.alpha * p.sound_speed * h * p.rest_density * minimum(approach, 0) / (square + 0.01 * h**2) * dw_over_r
+
+
+def riemann_dissipation(speed: float, signal: float, dw_over_r: float, p: Constants) -> float:
+    """The low-dissipation Riemann flux (Zhang, Hu and Adams 2017), for a pair that approaches at the speed w.
+
+    The pair's pressure gains ½ ρ₀ w s, so f = −ρ₀ w s F. The signal speed s is η w, between 0 and c.
+    """
+    return -p.rest_density * speed * minimum(maximum(signal, 0), p.sound_speed) * dw_over_r
+
+
+def limited_signal(speed: float, divergence: float, scale: float, p: Constants) -> float:
+    """Within the liquid, s = min(η w, −10 h ∇·v), so the flux acts only where the liquid is being compressed.
+
+    Pairs approach in any shear too. There η w alone would act as a Smagorinsky constant of about 0.45.
+    """
+    return minimum(RIEMANN_LIMITER * speed, -COMPRESSION_SWITCH * p.h * scale * divergence)
+
+
+def objective_viscosity(viscosity: float, deforming: Vector, dw_over_r: float) -> Vector:
+    """Viscosity that a rigid rotation does not feel: the vector 4 μ F (v − ω × r), with ω the pair's mean spin.
+
+    Its stress is the true one, μ (∇v + ∇vᵀ), and it keeps angular momentum. The form that acts along r alone does so
+    too, but is 11 % too weak on a square lattice at the default smoothing.
+    """
+    return 4 * viscosity * dw_over_r * deforming
 
 
 def laminar_viscosity(viscosity: float, relative_velocity: Vector, dw_over_r: float) -> Vector:

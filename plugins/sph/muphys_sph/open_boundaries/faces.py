@@ -1,14 +1,17 @@
 """Where the liquid's open boundaries are: its inlets and outlets."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from muphys.kit import Array, Formula, OverTime, suggestion
-from muphys_sph.bodies.prescribed_motion import SURVEY, function_of
+from muphys.kit import Array, Formula, OverTime, Region, Vector, dot, maximum, minimum, suggestion
+from muphys_sph.bodies.prescribed_motion import function_of, survey
 from muphys_sph.scene.scene import Scene
 from muphys_sph.settings.liquid import LiquidSettings
 from muphys_sph.settings.tables import Flow
+
+LONGEST = 100.0  # s: the time over which an opening's formula is searched, if the run has no end in time
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,25 +24,77 @@ class OpenBoundary:
     area: float  # of each row
     foot: float  # the z of the lowest open part of the face
     level: float  # of the liquid, unless the case gives one
-    fluid: int  # the number of the shape whose liquid comes in
+    corner: Array  # of the face
+    steps: Array  # the two sides of a cell of the face; each cell has one row, unless a solid covers it
+    counts: tuple[int, ...]  # of cells along each of those
+    cells: Array  # the number of each row's cell
+    fluids: tuple[int, ...]  # the numbers of the shapes whose liquids come in, from the lowest up
+    ratios: tuple[float, ...]  # their density ratios
+    interfaces: tuple[float, ...]  # the heights between them, over the foot
 
     @property
     def drives(self) -> bool:
         """Whether it sets the velocity, and not the pressure."""
-        return self.settings.velocity is not None or self.settings.flow is not None
+        return self.settings.drives
 
-    def greatest_speed(self, density: float, gravity: float) -> float:
-        def most(setting: float | Formula | OverTime | None) -> float:
-            return 0.0 if setting is None else float(np.nanmax(np.abs(function_of(setting)(SURVEY[SURVEY < 100]))))
+    @property
+    def cell_count(self) -> int:
+        return math.prod(self.counts)
+
+    def cell_of(self, offset: Vector, origin: Vector) -> float:
+        """The number of the cell of the face that a place lies behind."""
+        number: float = 0
+        for step, count in zip(self.steps, self.counts, strict=True):
+            if count > 1:
+                along = dot(offset - (self.corner - origin), step / (step @ step))
+                number = number * count + minimum(maximum(along // 1, 0), count - 1)
+        return number
+
+    def fluid_at(self, heights: Array) -> Array:
+        return np.array(self.fluids)[np.searchsorted(self.interfaces, heights)]
+
+    def first_pressure(self) -> float:
+        return float(function_of(self.settings.pressure or 0.0)(np.zeros(1))[0])
+
+    def greatest_speed(self, density: float, gravity: float, datum: float, duration: float) -> float:
+        """That which it gives, or that which its pressure over `datum` and its level can drive."""
+        times = survey(duration if duration < math.inf else LONGEST)
+
+        def most(setting: float | Formula | OverTime | None, less: float = 0.0) -> float:
+            return float(np.nanmax(np.abs(function_of(setting or 0.0)(times) - less)))
 
         given = self.settings
         level = most(given.level) if given.level is not None else self.level
         wet = self.area * max(int(np.count_nonzero(self.points[:, 2] < level)), 1)
         driven = (most(given.velocity) + most(given.flow) / wet) * (1 if given.profile == "uniform" else 1.5)
-        return float(np.sqrt(driven**2 + 2 * most(given.pressure) / density + 2 * gravity * max(level - self.level, 0)))
+        pressure = 0.0 if self.drives else most(given.pressure, datum)
+        return float(np.sqrt(driven**2 + 2 * pressure / density + 2 * gravity * max(level - self.level, 0)))
 
 
-def open_boundaries_of(settings: LiquidSettings, scene: Scene, level: float) -> list[OpenBoundary]:
+def _layers(flow: Flow, shapes: dict[str, Region], points: Array) -> tuple[list[int], list[float]]:
+    """Return the liquids that come in, from the lowest up, and the z between each two. `points` are just inside."""
+    if flow.fluid or flow.drives:
+        return [list(shapes).index(flow.fluid) if flow.fluid else 0], []
+    regions = list(shapes.values())
+    points = points[np.argsort(points[:, 2], kind="stable")]
+    inside = np.array([region.contains(points) for region in regions])
+    numbers, heights = inside.argmax(axis=0)[inside.any(axis=0)], points[inside.any(axis=0), 2]
+    if not len(numbers):
+        return [0], []
+    heights, firsts = np.unique(heights, return_index=True)
+    numbers = numbers[firsts]
+    changes = np.flatnonzero(np.diff(numbers))
+    interfaces = []
+    for k in changes:  # the earlier shape cuts the later one
+        lower, upper = numbers[k : k + 2]
+        drawn = regions[lower].surface.bounds[1, 2] if lower < upper else regions[upper].surface.bounds[0, 2]
+        interfaces.append(float(np.clip(drawn, *heights[k : k + 2])))
+    return [*numbers[changes].tolist(), int(numbers[-1])], interfaces
+
+
+def open_boundaries_of(
+    settings: LiquidSettings, scene: Scene, shapes: dict[str, Region], density_ratio: Array, level: float
+) -> list[OpenBoundary]:
     domain = scene.domain
     boundaries: list[OpenBoundary] = []
     for name, flow in settings.openings.items():
@@ -59,16 +114,32 @@ def open_boundaries_of(settings: LiquidSettings, scene: Scene, level: float) -> 
         inward = -faces[0].normal
         counts = np.maximum(np.rint(lengths / domain.spacing), 1).astype(int)
         points = corner * keep + (np.argwhere(np.ones(counts)) + 0.5) / counts @ sides
-        points = points[scene.is_open(points + inward * domain.spacing / 2)]
+        cells = np.flatnonzero(scene.is_open(points + inward * domain.spacing / 2))
+        points = points[cells]
         if not len(points):
             raise domain.refuse([*key, "face"], "solids cover that face. Move them, or choose another.")
         area = np.prod((lengths / counts)[lengths > 0])
         half = np.abs(sides[:, 2] / counts).sum() / 2
-        fluid = list(settings.fluid).index(flow.fluid) if flow.fluid else 0
+        foot = points[:, 2].min() - half
+        fluids, interfaces = _layers(flow, shapes, points + inward * domain.spacing / 2)
         own = max(level, points[:, 2].max() + domain.spacing / 2) if half == 0 else level  # a level face is all wet
         boundaries.append(
             OpenBoundary(
-                name, flow, faces[0].centre * keep, inward, points, area, points[:, 2].min() - half, own, fluid
+                name=name,
+                settings=flow,
+                centre=faces[0].centre * keep,
+                inward=inward,
+                points=points,
+                area=area,
+                foot=foot,
+                level=own,
+                corner=corner * keep,
+                steps=sides / counts[:, None],
+                counts=tuple(counts.tolist()),
+                cells=cells,
+                fluids=tuple(fluids),
+                ratios=tuple(density_ratio[fluids].tolist()),
+                interfaces=tuple(z - foot for z in interfaces),
             )
         )
     return boundaries

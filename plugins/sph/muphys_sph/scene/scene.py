@@ -18,12 +18,14 @@ class Scene:
     def __init__(self, settings: LiquidSettings, domain: Domain, cutoff: float) -> None:
         self.domain = domain
         self.cutoff = cutoff
+        self.is_delta_plus = settings.is_delta_plus
         self.zones = Zones(settings, domain, cutoff)
         self.tank = domain.region(grading=self.zones.grading())
         self.settings = settings.solids
         self.solids = {name: self.zones.region(each, ["sph", "solids", name]) for name, each in self.settings.items()}
         self.bodies = {"domain": self.tank, **self.solids}
         self.moves = np.array([False, *(solid.moves for solid in self.settings.values())])  # for each body
+        self._bounds = np.array([body.surface.bounds for body in self.bodies.values()])
         self._low, self._high = domain.surface.bounds
 
     def _in_period(self, points: Array, margin: float = 0.0) -> Array:
@@ -64,24 +66,37 @@ class Scene:
         skin = skin.select(~np.isin(skin.patches, [face.number for face in self.domain.open_faces]))
         return skin if number else skin._replace(normals=-skin.normals)
 
-    def lining(self, number: int) -> Skin:
+    def lining(self, number: int, *, fine: bool = True) -> Skin:
         """A body's part of the liquid's bounds. It is trimmed exactly, since a gap would pump the liquid round."""
 
         def covered(points: Array, n: int) -> Array:
-            return bodies[n].encloses(points) if n else ~self.tank.encloses(points) & ~self._past_an_opening(points)
+            if n == 0:
+                return ~self.tank.encloses(points) & ~self._past_an_opening(points)
+            found = np.all((points >= bounds[n, 0]) & (points <= bounds[n, 1]), axis=1)
+            if found.any():
+                found[found] = bodies[n].encloses(points[found])
+            return found
 
         def keep(points: Array, normals: Array) -> Array:
             ahead, behind = (
                 points + side * (HAIR if number else -HAIR) * self.domain.spacing * normals for side in (1, -1)
             )
             kept = self._in_period(ahead) & self._in_period(behind)
-            for n in () if self.moves[number] else np.flatnonzero(~self.moves).tolist():
-                if n != number:  # where two surfaces coincide, that of the first body counts
-                    kept &= ~(covered(ahead, n) | (n < number and covered(behind, n)))
+            for n in others:  # where two surfaces coincide, that of the first body counts
+                kept &= ~(covered(ahead, n) | (n < number and covered(behind, n)))
             return kept
 
         bodies = list(self.bodies.values())
-        return self._facing_the_liquid(bodies[number].exact_skin(keep), number)
+        bounds = self._bounds
+        margin = self.domain.spacing
+        touches = np.all(
+            (bounds[:, 0] - margin < bounds[number, 1]) & (bounds[:, 1] + margin > bounds[number, 0]), axis=1
+        )
+        touches[0] = True  # the tank's wall is all around it
+        others = (
+            [] if self.moves[number] else [n for n in np.flatnonzero(touches & ~self.moves).tolist() if n != number]
+        )
+        return self._facing_the_liquid(bodies[number].exact_skin(keep, fine=fine), number)
 
     @cached_property
     def skins(self) -> list[Skin]:
@@ -107,6 +122,11 @@ class Scene:
     def skin_bodies(self) -> Array:
         return np.repeat(np.arange(len(self.skins)), [len(skin.areas) for skin in self.skins])
 
+    @cached_property
+    def is_exposed(self) -> Array:
+        """For each element of the skin, whether liquid can be in front of it."""
+        return ~self.is_solid(self.skin.centres + BESIDE * self.domain.spacing * self.skin.normals)
+
     def borders(self, *others: Region) -> KDTree:
         return KDTree(np.concatenate([region.skin.centres for region in (*self.bodies.values(), *others)]))
 
@@ -118,13 +138,25 @@ class Scene:
             found = list(self.bodies.values())[number].contains(points) & is_free
         return found & self._in_period(points)
 
+    def _within_reach(self, number: int) -> Array:
+        """Return points of a body's surface that the liquid can feel. It feels a floor through the toe of a beach."""
+        own = self.skins[number].centres
+        if not self.is_delta_plus or self.moves[number] or self.moves[1:].all():
+            return own
+        whole = self._facing_the_liquid(list(self.bodies.values())[number].skin, number).centres
+        others = self.skin.centres[~self.moves[self.skin_bodies] & (self.skin_bodies != number) & self.is_exposed]
+        low, high = whole.min(axis=0) - self.cutoff, whole.max(axis=0) + self.cutoff
+        others = others[np.all((others > low) & (others < high), axis=1)]
+        is_felt = np.isfinite(KDTree(others).query(whole, distance_upper_bound=self.cutoff)[0])
+        return np.concatenate([own, whole[is_felt]])
+
     def walls(self, numbers: list[int]) -> list[Filling]:
         """For each of these bodies, particles that fill it exactly, to the depth that the liquid can feel."""
         borders = self.borders()
         bodies = list(self.bodies.values())
 
         def filled(n: int) -> Filling:
-            cells = bodies[n].cells_near(self.skins[n].centres, self.cutoff)
+            cells = bodies[n].cells_near(self._within_reach(n), self.cutoff)
             grading = self.zones.behind(self.skins[n], bodies[n].grading)
             return fill(bodies[n], cells, partial(self.is_body, n), borders, grading=grading)
 

@@ -20,7 +20,7 @@ from muphys_sph.settings.tables import Solid
 SLOPE = 0.1  # by which the scale rises in a spacing
 COARSEST = 1.2  # the most that the side of a particle's cell may be, over the spacing times the scale
 MOST_NODES = 2e6  # of a zone's raster
-CLEAR = 2  # spacings beyond the cutoff from an inlet or outlet that stay coarse, as its layer is
+SPARE = 2  # spacings by which an inlet's or outlet's layer is thicker than the cutoff; that layer stays coarse
 
 
 class ZoneRasters(Protocol):
@@ -97,7 +97,7 @@ class Zones:
             raise domain.refuse(["sph", "refinement", name], problem)
         scales = least + SLOPE * distances / spacing
         for face in self._open_boundaries:
-            depths = ((face.centre - nodes) @ face.normal - self._cutoff) / spacing - CLEAR
+            depths = ((face.centre - nodes) @ face.normal - self._cutoff) / spacing - SPARE
             scales = np.maximum(scales, 1 - SLOPE * depths)
         return Raster(np.minimum(scales, 1).reshape(shape), domain.precision), centre, cell, half
 

@@ -3,7 +3,7 @@
 from functools import partial
 from typing import Unpack
 
-from muphys.kit import Field, Pair, PairSum, Parameters, Vector, expect, maximum, minimum, require
+from muphys.kit import Field, Pair, PairSum, Parameters, Particles, Vector, expect, maximum, minimum, require
 from muphys_sph.equations import terms
 from muphys_sph.fields import ACCELERATION, CONTACT_WEIGHT, DENSITY_RATE, Sets
 from muphys_sph.protocols import Constants, Neighbour, Particle, Sums, Timing
@@ -14,6 +14,10 @@ from muphys_sph.walls.semi_analytical import LEAST_GAMMA, SPH_ACCELERATION
 FORCES = "sum the forces"  # the stage
 WARNED_STRAY = 0.02  # the relative error of density that is warned of
 FATAL_STRAY = 0.5  # and that which ends the run
+WHEN_CAVITY = (
+    "a cavity opened in liquid that has no free surface. If a solid leaves room behind it, draw that room; "
+    "otherwise raise [sph] sound_speed, or use a finer spacing."
+)
 
 
 def pair_terms(table: Table, i: Particle, j: Neighbour, pair: Pair, p: Constants) -> Sums:
@@ -46,8 +50,13 @@ def rates(i: Particle, sums: Sums, p: Constants) -> dict[Field, float | Vector]:
     }
 
 
+def reach_of(sets: Sets, p: Parameters) -> dict[Particles, float]:
+    """Return the cutoff of each set that acts on the liquid."""
+    return dict.fromkeys([sets.fluid, *sets.solid], p.cutoff) | dict.fromkeys(sets.skins, p.contact_cutoff)
+
+
 def force_stage(table: Table, sets: Sets, p: Parameters, **when: Unpack[Timing]) -> PairSum:
-    over = dict.fromkeys([sets.fluid, *sets.solid], p.cutoff) | dict.fromkeys(sets.skins, p.contact_cutoff)
+    over = reach_of(sets, p)
     writes = [ACCELERATION, DENSITY_RATE, CONTACT_WEIGHT]
     if p.segments:
         writes.append(SPH_ACCELERATION)

@@ -4,14 +4,15 @@ import math
 from functools import partial
 from typing import Protocol, Unpack
 
-from muphys.kit import DISPLACEMENT, Array, Clock, Host, Map, Parameters, Reduce, Stage, Vector, dot, maximum
+from muphys.kit import Array, Clock, Host, Map, Parameters, Reduce, Stage, Vector, dot, maximum
 from muphys_sph.equations.terms import density_ratio, scale, tait, tension_cutoff
-from muphys_sph.fields import DENSITY, KEPT_DENSITY, KEPT_VELOCITY, PRESSURE, VELOCITY, VOLUME, Sets
+from muphys_sph.fields import ADVANCED, DENSITY, KEPT_DENSITY, PRESSURE, Sets
 from muphys_sph.protocols import Constants, Particle, Real, TimeSteps, Timing, WallParticle
 
 CFL = {"verlet": 0.45, "predictor-corrector": 0.6}
 FORCE_NUMBER = 0.25
 VISCOUS_NUMBER = 0.08
+SHARED_VISCOUS_NUMBER = 0.06  # of the δ⁺ scheme
 
 
 class Scheme(Protocol):
@@ -63,8 +64,7 @@ def compress_walls(scheme: Scheme, i: WallParticle, p: Constants) -> tuple[float
 
 
 def advance(name: str, scheme: Scheme, sets: Sets, p: Parameters, **when: Unpack[Timing]) -> list[Stage]:
-    moved = [DISPLACEMENT, VELOCITY, KEPT_VELOCITY, DENSITY, KEPT_DENSITY, PRESSURE, VOLUME]
-    stages: list[Stage] = [Map(name, partial(move_liquid, scheme), sets.fluid, moved, parameters=p, **when)]
+    stages: list[Stage] = [Map(name, partial(move_liquid, scheme), sets.fluid, ADVANCED, parameters=p, **when)]
     if p.dynamic_walls:
         compress = partial(compress_walls, scheme)
         writes = [DENSITY, KEPT_DENSITY, PRESSURE]
@@ -82,7 +82,9 @@ def longest_step(speed: float, acceleration: float, p: Constants, least: float =
     limits = [p.cfl * h / (p.fastest_sound + speed)]
     if acceleration:
         limits.append(FORCE_NUMBER * math.sqrt(p.h / acceleration))
-    if p.viscous:
+    if p.viscous and p.delta_plus:  # viscosity acts on sound too, so the two share one limit
+        limits[0] = 1 / (1 / limits[0] + p.diffusivity / (SHARED_VISCOUS_NUMBER * h**2))
+    elif p.viscous:
         limits.append(VISCOUS_NUMBER * h**2 / p.diffusivity)
     return min(limits)
 

@@ -8,6 +8,8 @@ A term returns a dict, and the terms of a pair are added key by key. equations/t
     "push"          the factor f of a force along r: ρᵢ aᵢ = Σ Vⱼ f r
     "force"         any other part of ρᵢ aᵢ
     "compression"   the D in dρᵢ/dt = ρᵢ Σ Vⱼ D
+
+Any other key is a sum of the scheme's own.
 """
 
 from collections.abc import Callable, Sequence
@@ -35,6 +37,7 @@ class Meeting(NamedTuple):
     r: Vector
     square: float  # r²
     dw_over_r: float  # F
+    gradient: Vector  # Vⱼ F r
     velocity: Vector  # v = vᵢ − vⱼ, with a solid's own velocity for vⱼ
     approach: float  # v·r
     liquid: Particle  # whose density and viscosity j has: j itself, or at a wall, i
@@ -64,7 +67,8 @@ def meeting(i: Particle, j: Neighbour, pair: Pair, p: Constants) -> Meeting:
     is_liquid = pair.source == FLUID
     velocity = i.velocity - velocity_of(j, pair.source)
     square = pair.square if is_liquid or not p.segments else dot(r, r)
-    return Meeting(pair, volume, r, square, dw_over_r, velocity, dot(velocity, r), j if is_liquid else i)
+    gradient = (volume * dw_over_r) * r
+    return Meeting(pair, volume, r, square, dw_over_r, gradient, velocity, dot(velocity, r), j if is_liquid else i)
 
 
 @dataclass(frozen=True)

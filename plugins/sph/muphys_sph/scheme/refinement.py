@@ -83,7 +83,7 @@ def refining(sets: Sets, zones: Zones, sizes: Array, p: Parameters) -> list[Stag
     """`sizes` are those of the liquid's first cells. These stages go ahead of the openings' and the sort."""
     fluid = sets.fluid
     places = zones.parameters(sets.fluid.extent.origin)
-    for particles in fluid, *sets.solid, *sets.skins, sets.faces:
+    for particles in fluid, *sets.solid, *sets.skins, *sets.surfaces, sets.faces:
         attach(particles, zones)
     fluid.declare(CELLS, 1)  # as for what comes in by an opening
     fluid.rows(CELLS)[:] = sizes**p.dimensions

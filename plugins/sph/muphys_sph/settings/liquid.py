@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, StrictBool, model_validator
 
-from muphys.kit import KeyProblem, Physics, quantity
+from muphys.kit import Formerly, KeyProblem, Physics, quantity
 from muphys_sph.settings.tables import Absorber, Flow, Fluid, Motion, Solid, Zone
 
 Fraction = Annotated[float, Field(strict=True, ge=0, le=1)]
@@ -23,6 +23,8 @@ class LiquidSettings(Physics):
     """Dynamic viscosity. With none, the liquid slips along walls."""
     sound_speed: Annotated[float, quantity("m/s", positive=True)] | None = None
     """The default is ten times the greatest speed that the case suggests."""
+    scheme: Annotated[Literal["delta-plus", "classic"] | None, Formerly("classic")] = None
+    """The default is "delta-plus", unless `walls`, `integrator` or `shifting` asks for what only "classic" has."""
     kernel: Literal["wendland", "cubic", "gaussian"] = "wendland"
     """The smoothing kernel."""
     smoothing: Annotated[float, Field(strict=True, ge=0.8, le=4)] | None = None
@@ -53,17 +55,35 @@ class LiquidSettings(Physics):
     """Sponge layers, which damp waves, by name."""
     refinement: dict[str, Zone] = Field(default_factory=dict)
     """Zones of finer particles, by name."""
-    shifting: StrictBool = False
-    """Whether particles drift towards an even spread."""
+    shifting: StrictBool | None = None
+    """Whether particles drift towards an even spread. They always do in "delta-plus"."""
     smagorinsky: Fraction = 0.0
     """The constant of the stress of unresolved eddies, usually 0.12. Zero turns it off."""
     background_pressure: Annotated[float, quantity("Pa")] = 0.0
     """Added everywhere, to keep a liquid with no free surface out of tension."""
 
+    @property
+    def classic_keys(self) -> list[str]:
+        """Those of its keys whose values only the classic scheme has."""
+        asked = {
+            "walls": self.walls != "extrapolated",
+            "integrator": self.integrator != "verlet",
+            "shifting": self.shifting is False,
+        }
+        return [key for key, is_asked in asked.items() if is_asked]
+
+    @property
+    def is_delta_plus(self) -> bool:
+        return self.scheme != "classic" and not self.classic_keys
+
     @model_validator(mode="after")
     def _makes_sense(self) -> Self:
         if not self.fluid:
             raise KeyProblem("fluid", 'there is no liquid. Add a table such as [sph.fluid.water] with shape = "box"')
+        if self.scheme == "delta-plus" and self.classic_keys:
+            raise KeyProblem(
+                self.classic_keys[0], 'only the classic scheme has that. Remove it, or set scheme = "classic"'
+            )
         if "domain" in self.solids:
             raise KeyProblem("solids", 'the series calls the tank "domain". Give the solid another name')
         if len(self.gravity) not in (2, 3):

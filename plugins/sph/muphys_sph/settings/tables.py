@@ -110,7 +110,7 @@ class Solid(Shaped):
     inertia: tuple[Inertia, Inertia, Inertia] | None = None
     """About x, y and z through its centre of mass, as it is drawn. The default is that of a uniform solid."""
     locked: tuple[Literal["x", "y", "z", "rx", "ry", "rz"], ...] = ()
-    """The degrees of freedom that it does not have."""
+    """The degrees of freedom on which no load acts. Along such an axis it keeps its first `velocity`."""
     velocity: Velocity | None = None
     """At the start."""
     angular_velocity: tuple[Rate, Rate, Rate] | None = None
@@ -147,13 +147,17 @@ class Flow(Settings):
     flow: Annotated[float | Formula | OverTime, formula_or_file("m^3/s")] | None = None
     """Positive into the domain. In 2-D it is for each metre of depth."""
     pressure: Annotated[float | Formula | OverTime, formula_or_file("Pa")] | None = None
-    """That at the level, by default 0; below, it is hydrostatic."""
+    """That on the face at the level, over the background; by default 0. Below, it is hydrostatic."""
     level: Shift | None = None
     """The z of the surface. The default is that of the liquid at the start."""
     profile: Literal["uniform", "open-channel", "parabolic"] = "uniform"
     """How the velocity of what comes in varies up to the level; "open-channel" is half a parabola."""
     fluid: str | None = None
-    """The shape whose liquid comes in. The default is the first."""
+    """The shape whose liquid comes in. The default is the first, or with a pressure, those that start at the face."""
+
+    @property
+    def drives(self) -> bool:
+        return self.velocity is not None or self.flow is not None
 
     @property
     def outward(self) -> Array:

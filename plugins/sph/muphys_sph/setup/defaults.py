@@ -7,6 +7,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from muphys.kit import Array, Domain, Region, product, round_down, show
+from muphys_sph.delta_plus.stepping import default_cfl
 from muphys_sph.equations.kernels import KERNELS
 from muphys_sph.scene.scene import Scene
 from muphys_sph.scheme.integrators import CFL
@@ -15,9 +16,10 @@ from muphys_sph.setup.initial_condition import Liquid
 
 SOUND_OVER_SPEED = 10  # keeps the density within about 1 %
 ALPHA = 0.02
-# Waves lose height to viscosity, and more to the disorder of too few neighbours (Colagrossi and others 2013).
+# In the classic scheme, waves lose height to viscosity, and more to the disorder of too few neighbours
+# (Colagrossi and others 2013).
 WAVE_ALPHA, WAVE_WIDENING = 0.005, 4 / 3
-BYTES_PER_PARTICLE = 200
+BYTES_PER_PARTICLE = 320
 MOST_PARTICLES = 2**31
 MOST_ALONG = 100_000  # spacings along a side
 
@@ -65,7 +67,8 @@ def _makes_waves(settings: LiquidSettings) -> bool:
 
 def smoothing_of(settings: LiquidSettings) -> float:
     usual = KERNELS[settings.kernel].smoothing
-    return settings.smoothing or round(usual * (WAVE_WIDENING if _makes_waves(settings) else 1), 3)
+    is_widened = _makes_waves(settings) and not settings.is_delta_plus
+    return settings.smoothing or round(usual * (WAVE_WIDENING if is_widened else 1), 3)
 
 
 def check_room(liquid: list[Region], scene: Scene) -> None:
@@ -138,10 +141,18 @@ def with_defaults(
     given = least * (16 if domain.flat else 20) / (smoothing * domain.spacing * sound_speed)
     alpha = settings.artificial_viscosity
     usual = WAVE_ALPHA if _makes_waves(settings) else ALPHA
+    if alpha is None:
+        alpha = 0.0 if settings.is_delta_plus else round(max(usual - given, 0.0), 6)
+    if settings.is_delta_plus:
+        cfl = default_cfl(KERNELS[settings.kernel], smoothing, 2 if domain.flat else 3, settings.diffusion, alpha)
+    else:
+        cfl = CFL[settings.integrator] / (1 if settings.diffusion else 2)
     return {
+        "scheme": "delta-plus" if settings.is_delta_plus else "classic",
+        "shifting": settings.is_delta_plus or bool(settings.shifting),
         "smoothing": smoothing,
         "sound_speed": sound_speed,
-        "artificial_viscosity": round(max(usual - given, 0.0), 6) if alpha is None else alpha,
+        "artificial_viscosity": alpha,
         "tensile": settings.kernel == "cubic" if settings.tensile is None else settings.tensile,
-        "cfl": settings.cfl or CFL[settings.integrator] / (1 if settings.diffusion else 2),
+        "cfl": settings.cfl or cfl,
     }

@@ -98,6 +98,24 @@ def _heads(
     return heads
 
 
+def free_surface(regions: list[Region], scene: Scene) -> Array:
+    """Return points on the liquid's surface at the start, where it meets neither a solid nor an open boundary."""
+    found = []
+    for region in regions:
+        beside = region.skin.centres + scene.domain.spacing / 4 * region.skin.normals
+        is_free = scene.is_open(beside) & ~scene.in_solid(beside, moving=True)
+        is_free &= ~np.any([other.contains(beside) for other in regions], axis=0)
+        found.append(region.skin.centres[is_free])
+    return np.concatenate(found)
+
+
+def leaves_room(regions: list[Region], scene: Scene) -> bool:
+    """Tell whether any wall is dry at the start, as one behind a gate is."""
+    before = scene.skin.centres + scene.domain.spacing / 2 * scene.skin.normals
+    before = before[scene.is_open(before) & ~scene.in_solid(before, moving=True)]
+    return not np.all(np.any([region.contains(before) for region in regions], axis=0))
+
+
 def initial_liquid(shapes: dict[str, Region], scene: Scene, gravity: Array, density_ratio: Array) -> Liquid:
     """`gravity` is the part of it that a pressure can balance."""
     domain = scene.domain

@@ -9,12 +9,13 @@ from muphys.kit import Array, Extent, Filling, Parameters, Particles, joined
 from muphys_sph import fields
 from muphys_sph.bodies import moving_particles
 from muphys_sph.bodies.prescribed_motion import Pose
+from muphys_sph.bodies.surface_pressure import surface_set
 from muphys_sph.equations.terms import hydrostatic_density, tait
 from muphys_sph.fields import BODY, DENSITY, DENSITY_RATE, KEPT_DENSITY, PRESSURE, VELOCITY, VOLUME
 from muphys_sph.scene.scene import Scene
 from muphys_sph.setup.defaults import Mixture
 from muphys_sph.setup.initial_condition import Liquid
-from muphys_sph.walls import contact
+from muphys_sph.walls import contact, ghosts
 from muphys_sph.walls.plates import FACING, LAYER, SIDE, Plates
 from muphys_sph.walls.semi_analytical import SPH_ACCELERATION, segment_set
 
@@ -59,7 +60,7 @@ def _walls(name: str, points: Filling, bodies: Array, extent: Extent, p: Paramet
     walls.declare(BODY, bodies)
     walls.declare(VOLUME, points.volumes)
     walls.declare(PRESSURE, 0)
-    if p.extrapolated_walls:
+    if p.extrapolated_walls and not p.delta_plus:
         walls.declare(fields.COMPRESSION_RATE, 0)
     if p.no_slip:
         walls.declare(VELOCITY, 0)
@@ -67,6 +68,22 @@ def _walls(name: str, points: Filling, bodies: Array, extent: Extent, p: Paramet
         for field, initial in (DENSITY, p.rest_density), (KEPT_DENSITY, p.rest_density), (DENSITY_RATE, None):
             walls.declare(field, initial)
     return walls
+
+
+def _orient(walls: Particles, normals: Array, depths: Array) -> None:
+    walls.declare(fields.NORMAL, normals)
+    walls.declare(ghosts.DEPTH, depths)
+
+
+def _beneath(scene: Scene, centres: Array, bodies: Array) -> tuple[Array, Array]:
+    """Return the normal of each wall particle, and its depth. A moving body has only its own skin."""
+    normals, depths = np.zeros((len(centres), 3)), np.zeros(len(centres))
+    groups = np.where(scene.moves[bodies], bodies, 0)
+    for number in np.unique(groups).tolist():
+        skin = scene.skins[number] if number else scene.skin.select(~scene.moves[scene.skin_bodies] & scene.is_exposed)
+        own = groups == number
+        normals[own], depths[own] = ghosts.normals_and_depths(centres[own], skin, scene.zones.spacings(centres[own]))
+    return normals, depths
 
 
 def _filled(scene: Scene, *, moving: bool) -> tuple[list[Filling], Array]:
@@ -87,6 +104,10 @@ def wall_set(scene: Scene, plates: Plates, extent: Extent, p: Parameters) -> Par
     volumes = layers.areas * scene.zones.spacings(layers.centres)
     points = joined([*fillings, Filling(plates.centres[ids], volumes, ids, count)])
     walls = _walls(fields.WALLS, points, np.append(bodies, scene.skin_bodies[elements]), extent, p)
+    if p.delta_plus:
+        normals, depths = _beneath(scene, points.centres[: len(bodies)], bodies)
+        layer_depths = np.linalg.norm(plates.centres[ids] - layers.centres, axis=1)
+        _orient(walls, np.concatenate([normals, layers.normals]), np.append(depths, layer_depths))
     if p.plates:
         nearest = KDTree(skin.centres).query(centres := points.centres[: len(bodies)])[1]
         hidden = plates.strengths[nearest] * (scene.skin_bodies[nearest] == bodies)
@@ -120,13 +141,21 @@ def moving_sets(
         points = joined(fillings)
         walls = _walls(fields.MOVING_WALLS, points, bodies, extent, p)
         centres = points.centres
+        if p.delta_plus:
+            _orient(walls, *_beneath(scene, centres, bodies))
+            if p.no_slip:
+                walls.declare(fields.SPIN, 0)
         if p.plates:
             walls.declare(LAYER, 0)
             walls.declare(FACING, 0)
     skin = skin_set(scene, extent, moving=True)
     moving_particles.attach(walls, centres, poses)
     moving_particles.attach(skin, scene.skin.centres[scene.moves[scene.skin_bodies]], poses)
-    return walls, skin
+    if not p.delta_plus:
+        return walls, skin
+    surface, centres = surface_set(scene, plates, extent, p, moving=True)
+    moving_particles.attach(surface, centres, poses)
+    return walls, skin, surface
 
 
 def face_set(scene: Scene, plates: Plates, extent: Extent) -> Particles:

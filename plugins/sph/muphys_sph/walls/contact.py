@@ -27,11 +27,11 @@ def from_disc(r: Vector, disc: Disc, p: Constants) -> tuple[Vector, float]:
 def contact(r: Vector, velocity: Vector, disc: Disc, p: Constants, scale: float = 1) -> tuple[float, Vector]:
     """A nonlinear spring and damper: a = ε ω (1.5 ε ω r_c − 2 min(v·n, 0)) n. Return the weight w = ε⁴, and w a.
 
-    ε = max(1 − distance / r_c, 0) is the penetration, ω = c / h, and n points from the disc to the particle.
+    ε = max(1 − distance / r_c, 0) is the penetration, ω is about c / h, and n points from the disc to the particle.
     """
     away, distance = from_disc(r, disc, p)
     within = p.contact_range * scale
-    rate = p.sound_speed / (p.h * scale)
+    rate = p.contact_speed / (p.h * scale)
     depth = maximum(1 - distance * (1 / within), 0)
     outward = away * (1 / distance)
     push = depth * rate * (1.5 * depth * rate * within - 2 * minimum(velocity @ outward, 0))

@@ -29,7 +29,7 @@ from muphys.kit import (
     where,
 )
 from muphys_sph.equations.terms import extrapolated_pressure
-from muphys_sph.protocols import Constants, Disc, Particle, Timing, WallParticle
+from muphys_sph.protocols import Constants, Disc, Element, Particle, Timing, WallParticle
 from muphys_sph.scene.scene import Scene
 
 # A face's strength runs from 0 at a free edge to 1, and its `facing` is its normal times that.
@@ -54,6 +54,8 @@ def _is_thin(skin: Skin, scene: Scene) -> Array:
     behind = skin.centres - (most + 1 / 4) * spacings * skin.normals
     backed = [scene.is_body(n, behind[scene.skin_bodies == n]) for n in range(len(scene.bodies))]
     doubtful = np.flatnonzero(~np.concatenate(backed))
+    if scene.is_delta_plus:  # nor is the toe of a beach a plate, since it lies on the floor
+        doubtful = doubtful[~scene.is_solid(behind[doubtful]) & scene.is_exposed[doubtful]]
     thin = np.zeros(len(behind), bool)
     if len(doubtful):
         centres = skin.centres[doubtful]
@@ -138,6 +140,16 @@ def _cover(alignment: float) -> float:
     return minimum(maximum(1.5 * alignment, 0), 1)
 
 
+def opacity(side: Vector) -> float:
+    """How fully the plate at this side hides what is behind it."""
+    return _cover(dot(side, side))
+
+
+def is_across(i: Particle, j: Element, r: Vector) -> float:
+    """Tell whether the two lie over opposite faces of a plate, however weak those are."""
+    return (dot(i.side - j.side, r) > 0) & (dot(i.side, j.side) < 0)
+
+
 def _in_sight(i: Particle, j: Particle | WallParticle, r: Vector) -> float:
     """The visibility of j from i: 0 if they lie over opposite faces of a plate, and 1 if nothing is between them."""
     return 1 - where((i.side - j.side) @ r > 0, _cover(-dot(i.side, j.side)), 0)
@@ -153,7 +165,8 @@ def wall_pressure(i: Particle, j: WallParticle, pair: Pair, p: Constants) -> flo
     if not p.plates:
         return j.pressure
     mirrored = where(j.layer > 0, 1, _cover(sqrt(i.side @ i.side)))
-    return j.pressure + mirrored * (maximum(extrapolated_pressure(i, -pair.r, p), 0) - j.pressure)
+    own = extrapolated_pressure(i, -pair.r, p)
+    return j.pressure + mirrored * ((own if p.delta_plus else maximum(own, 0)) - j.pressure)
 
 
 def unless_hidden(value: float, liquid: Particle, wall: WallParticle, r: Vector, p: Constants) -> float:

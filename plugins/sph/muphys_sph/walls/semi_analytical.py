@@ -65,7 +65,7 @@ def solid_fraction(segment: WallParticle, r: Vector, scale: float, p: Constants)
     return segment.area * dot(r, segment.normal) * beyond / (2 * math.pi * (p.dimensions - 1) * distance**p.dimensions)
 
 
-def _sides(segments: Skin, scene: Scene, plates: Plates) -> Array:
+def sides_of(segments: Skin, scene: Scene, plates: Plates) -> Array:
     """A segment on a plate, or beside one, lies on one side of it, as a liquid particle does."""
     faces = scene.skin.select(plates.faces)
     lift = scene.domain.spacing / 4 / 2**scene.zones.most
@@ -87,5 +87,5 @@ def segment_set(
     segments.declare(PRESSURE, 0)
     if p.plates:
         segments.declare(LAYER, 0)
-        segments.declare(SIDE, 0 if moving else _sides(skin, scene, plates))
+        segments.declare(SIDE, 0 if moving else sides_of(skin, scene, plates))
     return segments, skin.centres

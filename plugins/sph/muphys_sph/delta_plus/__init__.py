@@ -1,0 +1,1 @@
+"""The default scheme: δ⁺-SPH (Sun and others 2017, 2019), with renormalised gradients and an acoustic damper."""
