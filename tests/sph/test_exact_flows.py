@@ -53,6 +53,17 @@ def test_foam_stays_on_its_waterline(density):
     )
 
 
+def test_a_thin_sheet_of_foam_that_is_dropped_on_water_comes_to_rest_on_it(tmp_path):
+    result = run_tank(tmp_path, solids={"foam": box([0.2, 0.4], [0.4, 0.45], density=10)}, until=0.8)
+    assert result.series["foam.position.z"][result.series["time"] > 0.3] == pytest.approx(0.325, abs=0.01)
+
+
+def test_a_light_ball_rises_in_syrup_and_stops_spinning():
+    ball = {"shape": "sphere", "centre": [0.3, 0.12], "radius": 0.07, "density": 10, "angular_velocity": [0, 1, 0]}
+    row, _ = last_row(tank_case(solids={"ball": ball}, viscosity=50, until=0.1))
+    assert 0 < row["ball.velocity.z"] < G * 0.1 and abs(row["ball.angular_velocity.y"]) < 0.05
+
+
 def test_a_moored_slab_feels_no_force_across_it(tmp_path):
     changes = {"output": {"series_every": 1e-4, "report": False}}
     series = muphys.run(solids_in_water.moored_slab(0.2) | changes, tmp_path, threads=1).series

@@ -16,13 +16,12 @@ from muphys.kit import (
     Stage,
     Vector,
     cross,
-    dot,
     norm,
     require,
     show,
     sorting,
 )
-from muphys_sph.bodies import collisions, moving_particles
+from muphys_sph.bodies import added_mass, collisions, moving_particles
 from muphys_sph.bodies.floating import FloatingBody, floating_body_of
 from muphys_sph.bodies.loads import force_and_moment, loading
 from muphys_sph.bodies.moving_particles import BodyState
@@ -30,10 +29,9 @@ from muphys_sph.bodies.moving_tank import MovingTank
 from muphys_sph.bodies.prescribed_motion import Pose, PrescribedMotion, at_rest, prescribed_motion_of
 from muphys_sph.bodies.wavemaker import wavemaker_motion
 from muphys_sph.fields import BODY, Sets
-from muphys_sph.protocols import Disc, Element, Timing
+from muphys_sph.protocols import Disc, Timing
 from muphys_sph.scene.scene import Scene
 
-UPPER = np.triu_indices(6)
 FLUNG = 10  # sound speeds; the fastest that is expected of a body is a tenth of one
 MOST_SLAM = 3.0  # the most that a slam's speed is taken to be, over that of the entry
 
@@ -179,13 +177,11 @@ class Bodies:
     def _accelerate(self, totals: Array, p: BodyState) -> None:
         """Add the pressure's load, and solve for the accelerations. `loads` is then the rate of the momenta."""
         for n, body in self.floating.items():
-            added = np.zeros((6, 6))
-            added[UPPER] = totals[n, 6:27]
-            added += np.triu(added, 1).T
+            layer = added_mass.layer_of(totals[n])
+            grip = added_mass.grip(layer, body.mass, self._liquid)
             pose = moving_particles.unflattened(p.state[n])
-            p.state[n, -6:], p.loads[n] = body.accelerations(
-                pose, p.loads[n] + totals[n, :6], added, self._liquid.next_dt
-            )
+            found = body.accelerations(pose, p.loads[n] + layer.load, layer.added, grip, self._liquid.next_dt)
+            p.state[n, -6:], p.loads[n] = found
         self._show(p.state)
 
     def loading(self) -> list[Stage]:
@@ -200,15 +196,6 @@ class Bodies:
                 i.proximity,
             )
 
-        def on_surface(i: Element, p: BodyState) -> tuple[Array, Array]:
-            """Return the load, less what turning adds to it, and the upper half of the added mass matrix."""
-            pose = moving_particles.pose_of(i, p)
-            lever = pose.rotation @ i.arm
-            inwards = cross(pose.angular_velocity, cross(pose.angular_velocity, lever))
-            load = i.load - i.added_mass * dot(inwards, i.normal) * i.normal
-            direction = np.append(i.normal, cross(lever, i.normal))
-            return np.append(load, cross(lever, load)), np.outer(i.added_mass * direction, direction)[UPPER]
-
         sets = self._sets
         by_body = partial(Reduce, by=BODY, groups=len(self._drawn), parameters=self.p, phase="forces")
         return [
@@ -221,7 +208,7 @@ class Bodies:
                 partial(self._note, False),
             ),
             by_body("sum the contacts", on_skin, sets.moving[1], partial(self._note, True)),
-            *(by_body("sum the pressure's loads", on_surface, each, self._accelerate) for each in sets.moving[2:]),
+            *(by_body("sum the pressures", added_mass.element_sums, x, self._accelerate) for x in sets.moving[2:]),
         ]
 
     def poses(self) -> Array:

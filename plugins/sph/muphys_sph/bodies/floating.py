@@ -73,19 +73,20 @@ class FloatingBody:
             load = load + np.append(force, cross(lever, force))
         return load
 
-    def accelerations(self, pose: Pose, load: Array, added: Array, step: float) -> tuple[Array, Array]:
-        """Solve (M + 2 A + Δt² K / 2 + Δt C) a = F + A a₀ for the six accelerations. Return them, and dP/dt and dL/dt.
+    def accelerations(self, pose: Pose, load: Array, added: Array, grip: Array, step: float) -> tuple[Array, Array]:
+        """Solve (M + 2 A + G + Δt² K / 2 + Δt C) a = F + A a₀. Return the six accelerations, and dP/dt and dL/dt.
 
-        A is the `added` mass, a₀ the accelerations of the step before, and K and C the stiffness and damping of the
-        lines. What responds to the body's own acceleration within a step is thus implicit, so neither a light body nor
-        a stiff line limits the step. The second A is on both sides, and damps only what alternates from step to step.
+        A is the `added` mass and G the liquid's `grip`. a₀ is the accelerations of the step before, and K and C are the
+        stiffness and damping of the lines. What responds to the body's own acceleration within a step is thus implicit,
+        so neither a light body nor a stiff line limits the step. The second A is on both sides, and damps only what
+        alternates from step to step.
         """
         turned = pose.rotation @ self.inertia @ pose.rotation.T
         own = np.zeros((6, 6))
         own[:3, :3], own[3:, 3:] = self.mass * np.eye(3), turned
         gyroscopic = np.append(np.zeros(3), cross(pose.angular_velocity, turned @ pose.angular_velocity))
         load = load + added @ np.append(pose.acceleration, pose.angular_acceleration)
-        matrix = own + 2 * added + sum(line.resistance(pose, step) for line in self.lines)
+        matrix = own + 2 * added + grip + sum(line.resistance(pose, step) for line in self.lines)
         matrix = matrix * np.outer(self.free, self.free) + np.diag(~self.free)
         found = np.linalg.solve(matrix, (self.with_lines(pose, load) - gyroscopic) * self.free)
         return found, (own @ found + gyroscopic) * self.free

@@ -41,6 +41,7 @@ from muphys_sph.walls.semi_analytical import AREA, sides_of
 EXPOSURE = Field("exposure")  # the part of an element that no other body covers
 ADDED_MASS = Field("added_mass", "kg")
 WET = 0.4  # Σ Vⱼ W at which an element by a free surface is wholly wet; it is ½ under deep liquid
+BEHIND = -0.8, -0.3  # spacings: the liquid's mean height over an element, as over the dry deck of a thin raft
 GRAZING = 0.05  # the sine of the least angle at which two surfaces are taken to cross
 
 
@@ -94,11 +95,14 @@ def liquid_before(i: Element, j: Particle, pair: Pair, p: Constants) -> Sums:
     return {"all": sums, "own side": where(is_across(j, i, -pair.r), 0, sums)} if p.plates else {"all": sums}
 
 
-def _on_the_element(sums: Array, p: Constants) -> Array:
+def _on_the_element(i: Element, sums: Array, p: Constants) -> Array:
     """Return this method's share of the pressure over the background, and the added mass for each area."""
     pressure, height, surface = sums[1:] * (1 / maximum(sums[0], DRY))
     wet = 1 - surface * ramp(sums[0], WET, 0)
-    return np.array([(1 - surface) * pressure, wet * maximum(p.rest_density * height, 0)])
+    faces_liquid = ramp(height / (p.spacing * terms.scale(i, p)), *BEHIND)
+    if p.plates:
+        faces_liquid = where(dot(i.side, i.side) > 0, 1, faces_liquid)
+    return np.array([faces_liquid * (1 - surface) * pressure, wet * maximum(p.rest_density * height, 0)])
 
 
 def pressure_load(i: Element, sums: Sums, p: Constants) -> dict[Field, float | Vector]:
@@ -109,9 +113,9 @@ def pressure_load(i: Element, sums: Sums, p: Constants) -> dict[Field, float | V
 
     Towards a plate's free edge the liquid feels through it, and its repulsion bears the rest of the load.
     """
-    found = _on_the_element(sums["all"], p)
+    found = _on_the_element(i, sums["all"], p)
     if p.plates:
-        found += opacity(i.side) * (_on_the_element(sums["own side"], p) - found)
+        found += opacity(i.side) * (_on_the_element(i, sums["own side"], p) - found)
     pressure, added_mass = found
     area = i.exposure * i.area
     return {LOAD: -((pressure + p.background) * area) * i.normal, ADDED_MASS: added_mass * area}

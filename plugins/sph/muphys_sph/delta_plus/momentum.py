@@ -20,7 +20,7 @@ from muphys.kit import Field, PairSum, Parameters, Vector, cross, dot, expect, m
 from muphys_sph.delta_plus.volume import acting_correction
 from muphys_sph.equations import terms
 from muphys_sph.equations.renormalisation import at_the_surface, entries, in_plane, moments, ramp, renormalisation
-from muphys_sph.fields import ACCELERATION, CONTACT_WEIGHT, DENSITY_RATE, FLUID, MOVING_WALLS, SURFACE, Sets
+from muphys_sph.fields import ACCELERATION, CONTACT_WEIGHT, DENSITY_RATE, FLUID, SURFACE, Sets
 from muphys_sph.protocols import Constants, Neighbour, Particle, Sums
 from muphys_sph.scheme import interactions
 from muphys_sph.scheme.forces import FORCES, pair_terms, reach_of, watch
@@ -33,10 +33,11 @@ from muphys_sph.walls.wall_law import film_drag
 def _wall_pressure(i: Particle, j: Neighbour, m: Meeting, p: Constants) -> float:
     """To a particle of the free surface, a wall is its own mirror image, and cannot pull, since air can get between.
 
-    With the mean of their pressures, two drops on a floor could drive each other along it.
+    With the mean of their pressures, two drops on a floor could drive each other along it. The wall's acceleration is
+    left out too: a light body would feel its own of the step before, and could only ever be pushed by it.
     """
     wall = wall_pressure(i, j, m.pair, p)
-    own = terms.extrapolated_pressure(i, -m.r, p, j.acceleration if m.pair.source == MOVING_WALLS else (0, 0, 0))
+    own = terms.extrapolated_pressure(i, -m.r, p)
     return wall + i.surface * (maximum(own, p.ambient) - wall)
 
 
@@ -78,14 +79,16 @@ def _unevenness(i: Particle, sums: Sums, p: Constants) -> Vector:
 
 
 def riemann_dissipation(i: Particle, j: Neighbour, m: Meeting, p: Constants) -> Sums:
-    """At a wall the pair is a particle and its mirror image, which approach along the normal at twice its speed."""
-    if m.pair.source == FLUID:
-        speed = -m.approach / (m.pair.distance + 1e-6 * p.h)
-        signal = terms.limited_signal(speed, (i.divergence + j.divergence) / 2, m.pair.scale, p)
-    else:
-        speed = -2 * dot(m.velocity, j.normal)
-        signal = terms.RIEMANN_LIMITER * speed
+    speed = -m.approach / (m.pair.distance + 1e-6 * p.h)
+    signal = terms.limited_signal(speed, (i.divergence + j.divergence) / 2, m.pair.scale, p)
     return {"push": terms.riemann_dissipation(speed, signal, m.dw_over_r, p) * lighter(i, m, p)}
+
+
+def riemann_at_a_wall(i: Particle, j: Neighbour, m: Meeting, p: Constants) -> Sums:
+    """The pair is a particle and its mirror image, which approach along the normal at twice its speed."""
+    speed = -2 * dot(m.velocity, j.normal)
+    push = terms.riemann_dissipation(speed, terms.RIEMANN_LIMITER * speed, m.dw_over_r, p) * lighter(i, m, p)
+    return {"force": m.volume * push * dot(m.r, j.normal) * j.normal}
 
 
 def viscosity(i: Particle, j: Neighbour, m: Meeting, p: Constants) -> Sums:
@@ -103,7 +106,7 @@ def film_friction(i: Particle, j: Neighbour, m: Meeting, p: Constants) -> Sums:
 def _at_walls(p: Constants) -> dict[PairTerm, bool]:
     return {
         pressure_difference: True,
-        riemann_dissipation: True,
+        riemann_at_a_wall: True,
         viscosity: p.viscous,
         film_friction: bool(p.hydrostatic_axes),
         interactions.wall_drag: p.has_wall_law,
