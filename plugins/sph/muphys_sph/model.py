@@ -60,10 +60,14 @@ def liquid_model(settings: LiquidSettings, domain: Domain) -> Model:
     lets_air_in = len(boundaries) < len(domain.open_faces) or any(x.settings.level is not None for x in boundaries)
     enclosed = not (len(air) or lets_air_in or leaves_room(list(shapes.values()), scene))
     datum = min(held) if held and enclosed else 0.0  # the liquid starts at it
-    speeds = [each.greatest_speed(settings.density, abs(gravity[2]), datum, domain.duration) for each in boundaries]
-    if motion:
-        speeds.append(motion.greatest_speed(bounds, np.ptp(bounds, axis=0).max(), domain.duration))
-    driven = max([bodies.greatest_speed(falling, level), *speeds])
+
+    def driven_speed(duration: float) -> float:
+        speeds = [each.greatest_speed(settings.density, abs(gravity[2]), datum, duration) for each in boundaries]
+        if motion:
+            speeds.append(motion.greatest_speed(bounds, np.ptp(bounds, axis=0).max(), duration))
+        return max([bodies.greatest_speed(falling, level, duration), *speeds])
+
+    driven = defaults.over_the_run(driven_speed, domain.duration)
     derived = defaults.with_defaults(settings, liquid, scene, gravity, mixture, driven)
     plates = find_plates(scene)
     extent = extent_of(scene, gravity)

@@ -73,14 +73,13 @@ class Bodies:
             elif solid.sliding:
                 self._drawn[n] = self._drawn[n]._replace(velocity=domain.vector(solid.sliding, [*key, "sliding"]))
 
-    def greatest_speed(self, gravity: Array, level: float) -> float:
+    def greatest_speed(self, gravity: Array, level: float, duration: float) -> float:
         """That of a driven surface, of a floating body that falls to the floor, or of a slam."""
         room = self._scene.domain.surface
         regions = list(self._scene.bodies.values())
         size = np.ptp(room.bounds, axis=0).max()
         floor = (room.vertices @ gravity).max()
         speeds = [norm(pose.velocity) for pose in self._drawn]
-        duration = self._scene.domain.duration
         for n, motion in self.motions.items():
             speeds.append(motion.greatest_speed(regions[n].surface.bounds, size, duration))
             speeds.append(slam_speed(regions[n], level, motion.fastest_descent(size, duration)))

@@ -20,7 +20,6 @@ from muphys.kit import (
     PairSum,
     Parameters,
     Particles,
-    Skin,
     Stage,
     Vector,
     dot,
@@ -31,12 +30,12 @@ from muphys.kit import (
 from muphys_sph.equations import terms
 from muphys_sph.equations.kernels import weight
 from muphys_sph.equations.renormalisation import at_the_surface, ramp
-from muphys_sph.fields import BODY, LOAD, MOVING_SURFACE, NORMAL, SURFACE_ELEMENTS, Sets
+from muphys_sph.fields import LOAD, MOVING_SURFACE, SURFACE_ELEMENTS, Sets
 from muphys_sph.protocols import Constants, Disc, Element, Particle, Sums, Timing
 from muphys_sph.scene.scene import Scene
-from muphys_sph.walls.plates import SIDE, Plates, is_across, opacity
+from muphys_sph.walls.plates import Plates, is_across, opacity
 from muphys_sph.walls.pressure import DRY
-from muphys_sph.walls.semi_analytical import AREA, sides_of
+from muphys_sph.walls.semi_analytical import lining_set
 
 EXPOSURE = Field("exposure")  # the part of an element that no other body covers
 ADDED_MASS = Field("added_mass", "kg")
@@ -48,21 +47,13 @@ GRAZING = 0.05  # the sine of the least angle at which two surfaces are taken to
 def surface_set(
     scene: Scene, plates: Plates, extent: Extent, p: Parameters, *, moving: bool
 ) -> tuple[Particles, Array]:
-    """Return the elements of the fixed bodies, or of the moving ones, and all their centres."""
-    numbers = np.flatnonzero(scene.moves == moving)
-    skins = [scene.lining(number, fine=False) for number in numbers.tolist()]
-    skin = Skin(*map(np.concatenate, zip(*skins, strict=True)))
-    elements = Particles(MOVING_SURFACE if moving else SURFACE_ELEMENTS, extent, skin.centres)
-    elements.declare(BODY, np.repeat(numbers, [len(each.areas) for each in skins]))
-    elements.declare(NORMAL, skin.normals)
-    elements.declare(AREA, skin.areas)
+    name = MOVING_SURFACE if moving else SURFACE_ELEMENTS
+    elements, centres = lining_set(name, scene, plates, extent, p, moving=moving, fine=False)
     elements.declare(EXPOSURE, 1)
     elements.declare(LOAD)
     if moving:
         elements.declare(ADDED_MASS)
-    if p.plates:
-        elements.declare(SIDE, 0 if moving else sides_of(skin, scene, plates))
-    return elements, skin.centres
+    return elements, centres
 
 
 def nearest_other(i: Element, j: Disc, pair: Pair, p: Constants) -> tuple[float, float]:

@@ -1,6 +1,7 @@
 """The defaults that follow from the case, so that the user gives only a spacing."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -121,6 +122,15 @@ def greatest_speed(settings: LiquidSettings, liquid: Liquid, scene: Scene, gravi
         depth = domain.total(points.volumes) / max(scene.skin.areas[wetted].sum(), 1e-300)  # half a channel's width
         return max(speed, float(driving) * depth**2 * settings.density / settings.viscosity)
     return math.inf if driving else speed
+
+
+def over_the_run(speed_within: Callable[[float], float], duration: float) -> float:
+    """Return the greatest speed that is driven within the run; or over all time, if that is under twice as great.
+
+    Then the end of a run with a bounded motion changes no bit of it, and a short run can be resumed as a long one.
+    """
+    timed, endless = speed_within(duration), speed_within(math.inf)
+    return endless if timed / 2 < endless < 2 * timed else timed
 
 
 def with_defaults(

@@ -65,7 +65,7 @@ def solid_fraction(segment: WallParticle, r: Vector, scale: float, p: Constants)
     return segment.area * dot(r, segment.normal) * beyond / (2 * math.pi * (p.dimensions - 1) * distance**p.dimensions)
 
 
-def sides_of(segments: Skin, scene: Scene, plates: Plates) -> Array:
+def _sides(segments: Skin, scene: Scene, plates: Plates) -> Array:
     """A segment on a plate, or beside one, lies on one side of it, as a liquid particle does."""
     faces = scene.skin.select(plates.faces)
     lift = scene.domain.spacing / 4 / 2**scene.zones.most
@@ -73,19 +73,28 @@ def sides_of(segments: Skin, scene: Scene, plates: Plates) -> Array:
     return (plates.strengths[plates.faces[nearest]] * (gaps < scene.cutoff))[:, None] * faces.normals[nearest]
 
 
+def lining_set(
+    name: str, scene: Scene, plates: Plates, extent: Extent, p: Parameters, *, moving: bool, fine: bool
+) -> tuple[Particles, Array]:
+    """Return the flat elements that line the fixed bodies, or the moving ones, and all their centres."""
+    numbers = np.flatnonzero(scene.moves == moving)
+    skins = [scene.lining(number, fine=fine) for number in numbers.tolist()]
+    skin = Skin(*map(np.concatenate, zip(*skins, strict=True)))
+    elements = Particles(name, extent, skin.centres)
+    elements.declare(BODY, np.repeat(numbers, [len(each.areas) for each in skins]))
+    elements.declare(NORMAL, skin.normals)
+    elements.declare(AREA, skin.areas)
+    if p.plates:
+        elements.declare(SIDE, 0 if moving else _sides(skin, scene, plates))
+    return elements, skin.centres
+
+
 def segment_set(
     scene: Scene, plates: Plates, extent: Extent, p: Parameters, *, moving: bool
 ) -> tuple[Particles, Array]:
-    """Return those of the fixed bodies, or of the moving ones, and all their centres."""
-    numbers = np.flatnonzero(scene.moves == moving)
-    skins = list(map(scene.lining, numbers.tolist()))
-    skin = Skin(*map(np.concatenate, zip(*skins, strict=True)))
-    segments = Particles(MOVING_WALLS if moving else WALLS, extent, skin.centres)
-    segments.declare(BODY, np.repeat(numbers, [len(each.areas) for each in skins]))
-    segments.declare(NORMAL, skin.normals)
-    segments.declare(AREA, skin.areas)
+    name = MOVING_WALLS if moving else WALLS
+    segments, centres = lining_set(name, scene, plates, extent, p, moving=moving, fine=True)
     segments.declare(PRESSURE, 0)
     if p.plates:
         segments.declare(LAYER, 0)
-        segments.declare(SIDE, 0 if moving else sides_of(skin, scene, plates))
-    return segments, skin.centres
+    return segments, centres
