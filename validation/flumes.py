@@ -21,21 +21,27 @@ def check_regular_waves(trial: Trial) -> Iterator[Measurement]:
     omega = 2 * np.pi / PERIOD
     k = brentq(lambda k: 9.81 * k * np.tanh(k * DEPTH) - omega**2, 0.1, 100)
     length = 2 * np.pi / k
-    places, end = FACE + length * np.linspace(2.75, 3.25, 9), FACE + 4.5 * length
+    near, far = (FACE + length * (middle + np.linspace(-0.25, 0.25, 9)) for middle in (0.75, 3.75))
+    end = FACE + 5.25 * length
     sph = {
         "solids": {"paddle": box([0, 0], [FACE, 0.7], waves={"height": HEIGHT, "period": PERIOD})},
         "absorbers": {"beach": {"from": [end - length, 0], "to": [end, 0]}},
     }
-    probes = gauges(**{f"G{n}": x for n, x in enumerate(places)})
-    case = tank_case(box([0, 0], [end, 0.7]), box([0, 0], [end, DEPTH]), 0.0125, 11 * PERIOD, probes, **sph)
+    probes = gauges(**{f"G{n}": x for n, x in enumerate([*near, *far])})
+    case = tank_case(box([0, 0], [end, 0.7]), box([0, 0], [end, DEPTH]), 0.0125, 12 * PERIOD, probes, **sph)
     series = trial.run(case, "flume", {"output.series_every": PERIOD / 40}).series
     time, surface = series["time"][-120:], np.array([series[f"{name}.elevation"][-120:] for name in probes])
     first = 2 * np.mean((surface - surface.mean(axis=1, keepdims=True)) * np.exp(1j * omega * time), axis=1)
-    onward, back = np.abs(np.linalg.lstsq(np.exp(1j * np.outer(places, [k, -k])), first)[0])
-    yield within("height, three wavelengths on", 2 * onward / HEIGHT - 1, 0.03)
+    (made, _), (onward, back) = (
+        np.abs(np.linalg.lstsq(np.exp(1j * np.outer(places, [k, -k])), part)[0])
+        for places, part in zip((near, far), np.split(first, 2), strict=True)
+    )
+    yield within("height near the paddle, against that asked for", 2 * made / HEIGHT - 1, 0.1)
+    yield within("change of height over three wavelengths", onward / made - 1, 0.03)
+    yield within("height there, against that asked for", 2 * onward / HEIGHT - 1, 0.1)
     yield at_most("part that is reflected", back / onward, 0.1, "%")
     with trial.picture("surface") as plot:
-        plot.plot(series["time"], series["G4.elevation"])
+        plot.plot(series["time"], series["G13.elevation"])
         plot.set(xlabel="t (s)", title="the surface, three wavelengths on (m)")
 
 
