@@ -129,12 +129,12 @@ def table(p: Constants) -> Table:
 def classic_pressure(i: Particle, j: Neighbour, m: Meeting, p: Constants) -> Sums:
     """A wall's part of the classic gradient, in so far as that is the one that i has.
 
-    Only its part along the normal counts. The rest is weight that the pressure below bears too.
+    Of the part in p_w − pᵢ, only that along the normal counts. The rest is weight that the pressure below bears too.
     """
     share = at_the_surface(i.surface, i.near_surface)
-    own, wall = i.pressure - p.background, _wall_pressure(i, j, m, p) - p.background
-    push = share * m.volume * terms.pressure(own, wall, m.dw_over_r)
-    return {"force": push * dot(m.r, j.normal) * j.normal}
+    own = i.pressure - p.background
+    difference = _wall_pressure(i, j, m, p) - i.pressure
+    return {"force": -share * (2 * own * m.gradient + difference * dot(m.gradient, j.normal) * j.normal)}
 
 
 def load_table(p: Constants) -> Table:
