@@ -17,6 +17,7 @@ from muphys.domain.storage.buffer import PADDING, Buffer
 from muphys.kernels.backends.device import Device
 from muphys.kernels.backends.neighbour_search import Pair
 from muphys.kernels.backends.partials import Partials
+from muphys.kernels.debug import parts_of
 from muphys.kernels.ir import jit
 from muphys.kernels.stages.loops import particle
 from muphys.kernels.stages.pair_sum import PairSum
@@ -81,9 +82,8 @@ def _operations(stage: PairSum, source: Particles, device: Device) -> int:
     j = particle(trace, box, source, lambda row: row.load(code.width, 1))
     pair = Pair(i.offset - j.offset, source.name)
     returned = stage.function(i, j, pair, TracedParameters(code, stage.parameters))
-    parts = returned.values() if isinstance(returned, dict) else returned if isinstance(returned, tuple) else [returned]
     out = code.memory(Buffer(np.zeros(1, device.precision)))
-    for n, value in enumerate([pair.square, *(value for part in parts for value in np.ravel(part))]):
+    for n, value in enumerate([pair.square, *(value for part in parts_of(returned) for value in part.flat)]):
         out.store(n * code.width, value)
     module = jit.optimised(code.text(), code.target, jit.machine_for(code.target))
     return len(re.findall(rf"= (?:f(?:add|sub|mul|div|cmp \w+)|(?:tail )?call) <{code.width} x ", str(module)))

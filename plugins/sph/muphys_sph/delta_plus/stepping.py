@@ -16,6 +16,7 @@ from muphys_sph.equations.kernels import Kernel
 from muphys_sph.equations.renormalisation import fitted_spin, moments, unpacked
 from muphys_sph.fields import FLUID, Sets
 from muphys_sph.protocols import Constants, Neighbour, Particle, Sums
+from muphys_sph.scheme.integrators import verlet
 from muphys_sph.scheme.interactions import as_seen, velocity_of
 
 DIVERGENCE = Field("divergence", "1/s")
@@ -23,7 +24,7 @@ DIVERGENCE = Field("divergence", "1/s")
 
 def first_half(i: Particle, p: Constants) -> tuple[Vector, Vector]:
     """Return the displacement to the middle of the step, and the velocity there."""
-    velocity = i.kept_velocity + (p.last_time_step + p.time_step) / 2 * i.acceleration
+    _, velocity, _ = verlet(i.velocity, i.kept_velocity, i.acceleration, p)
     return p.time_step / 2 * velocity, velocity
 
 
