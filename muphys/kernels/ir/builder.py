@@ -20,6 +20,13 @@ from muphys.kernels.ir.value import Value, constant, intrinsic, mangle, spell
 
 FEW_STORES = 8
 
+Lines = list["str | Lines"]  # instructions, and bookmarks that hold more of them
+
+
+def _flattened(lines: Lines) -> Iterator[str]:
+    for line in lines:
+        yield from [line] if isinstance(line, str) else _flattened(line)
+
 
 class KernelBuilder:
     is_rehearsal = False  # a function is being traced only to learn what it returns
@@ -40,8 +47,8 @@ class KernelBuilder:
         self._memories: dict[int, Memory] = {}
         self._declarations: dict[str, str] = {}
         self._allocas: list[str] = []
-        self._entry: list[str] = []
-        self._body: list[str] = []
+        self._entry: Lines = []
+        self._body: Lines = []
         self._lines = self._body
         self._names = 0
 
@@ -51,7 +58,7 @@ class KernelBuilder:
         return self._function(head, attributes)
 
     def _function(self, head: str, *rest: str) -> str:
-        body = [*self._allocas, *self._entry, *self._body, "ret void"]
+        body = [*self._allocas, *_flattened([self._entry, self._body]), "ret void"]
         return "\n".join([head, *body, "}", *rest, *self._declarations.values()])
 
     def _fresh(self) -> str:
@@ -83,10 +90,16 @@ class KernelBuilder:
             return value.to(eltype).widened(width or value.width)
         return constant(self, value, eltype, width or 1)
 
+    def bookmark(self) -> Lines:
+        """Return this place in the kernel, for `once` to write at later."""
+        place: Lines = []
+        self._lines.append(place)
+        return place
+
     @contextmanager
-    def once(self) -> Iterator[None]:
-        """Write at the start of the kernel, outside every loop."""
-        lines, self._lines = self._lines, self._entry
+    def once(self, bookmark: Lines | None = None) -> Iterator[None]:
+        """Write at a bookmark, or else at the start of the kernel, outside every loop."""
+        lines, self._lines = self._lines, self._entry if bookmark is None else bookmark
         yield
         self._lines = lines
 

@@ -12,7 +12,7 @@ from muphys.kernels.ir.builder import builder_of
 from muphys.kernels.ir.functions import where
 from muphys.kernels.ir.value import Value
 
-QUIET = np.iinfo(np.int64).max
+QUIET = np.iinfo(np.int32).max  # more than the number of any item of a rank
 TOLD = -1
 ITEM, STAGE = "\0item", "\0stage"  # stand in a message until the item and the stage are known
 CAUSES = "A division by zero, a root of a negative number or too long a time step would do this."
@@ -32,7 +32,7 @@ class Assertions:
 
     def __init__(self) -> None:
         self._conditions: list[tuple[ItemSet, str, bool]] = []
-        self._culprits = Buffer(np.zeros(0, np.int64))
+        self._culprits = Buffer(np.zeros(0, np.int32))
         self._quiet = b""
 
     def write(self, items: ItemSet, first: Value, count: Value | None = None) -> None:
@@ -46,7 +46,7 @@ class Assertions:
                 lane = 0 if count is None else code.across("smin", where(broken, code.lane_numbers(), code.width))
                 code.memory(self._culprits).atomic("min", self._conditions.index(key), first + lane)
         code.conditions.clear()
-        self._culprits.replace(np.full(len(self._conditions), QUIET))
+        self._culprits.replace(np.full(len(self._conditions), QUIET, np.int32))
         self._quiet = self._culprits.array.tobytes()
 
     def raised(self) -> Sequence[Violation]:

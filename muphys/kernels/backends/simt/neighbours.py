@@ -37,6 +37,7 @@ class Threads(NeighbourSearch):
             with code.when(wanted != ALL):
                 flag.value = code.memory(self.on.frontier)[number]
             with code.when(flag.value == wanted):
+                self._start = code.bookmark()
                 self._fixed = {axis: self.read(row) for axis, row in box.coordinates(self.on).items()}
                 self._cell, self._fraction = {}, {}
                 for axis, fixed in self._fixed.items():
@@ -44,7 +45,8 @@ class Threads(NeighbourSearch):
                 yield number, one
 
     def read(self, row: Memory) -> Value:
-        with self.code.once():  # and not for each neighbour
+        # Not for each neighbour; and not for a particle of the other part, whose kernel may be writing to it.
+        with self.code.once(self._start):
             return row.load(self.code.thread_id)
 
     def _around(self, source: Source, axis: int, distance: Any) -> AbstractContextManager[tuple[Value, Value]]:
