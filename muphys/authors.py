@@ -11,7 +11,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from muphys.errors import InputError, RunError
+from muphys.errors import InputError, RunError, is_out_of_memory
 
 LIBRARIES = "muphys", "numpy", "scipy", "pydantic", "pydantic_core", "pluggy"
 
@@ -68,9 +68,11 @@ def blaming(fallback: str | Path, functions: Iterable[Any] = ()) -> Iterator[Non
     """Turn what goes wrong in a plugin's code into bad input that names the line. A defect of muphys stays as it is."""
     try:
         yield
-    except (InputError, RunError, MemoryError):
+    except (InputError, RunError):
         raise
     except Exception as error:
+        if is_out_of_memory(error):
+            raise
         # A function that takes the wrong arguments is never entered, so only the message names it.
         miscalled = [f for f in functions if str(error).startswith(f"{getattr(f, '__qualname__', None)}() ")]
         if not (isinstance(error, PluginError) or culprit(error) or miscalled):

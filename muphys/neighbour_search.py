@@ -13,10 +13,11 @@ from muphys.domain.particles.particles import ID, Particles
 from muphys.domain.storage.buffer import integers
 from muphys.domain.storage.fields import Field
 from muphys.errors import InputError
-from muphys.kernels.backends.cpu.thread_pool import usable_cores
 from muphys.kernels.backends.simt.host import HostSimt
 from muphys.kernels.ir.functions import maximum
 from muphys.kernels.tracing.particle_box import ParticleBox
+from muphys.parallel.mpi_startup import own_threads
+from muphys.ranks import ALONE
 
 RADIUS = Field("radius")
 PRECISION = np.dtype(np.float64)
@@ -118,7 +119,7 @@ def neighbours(
     periodic = periods > 0
     both = np.concatenate([here, there])
     low, high = np.where(periodic, 0, both.min(axis=0)), np.where(periodic, periods, both.max(axis=0))
-    with closing(HostSimt(len(usable_cores()), PRECISION)) as device:
+    with closing(HostSimt(own_threads(ALONE), PRECISION)) as device:
         searches = []
         for mine, theirs in product(*(_classes(each, largest) for each in radii)):
             if cutoff := max(radii[0][mine].max(), radii[1][theirs].max()):

@@ -8,14 +8,15 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from muphys import stepping
 from muphys.case.loading import Case, load_case
-from muphys.errors import DoubtfulResult, InputError, RunError
+from muphys.console import say
+from muphys.errors import MORE_MEMORY, DoubtfulResult, InputError, RunError, memory_in_words
 from muphys.kernels.backends.device import Device
 from muphys.output import folder, verdict
-from muphys.output.checkpoint.files import read_index
+from muphys.output.checkpoint import files as checkpoint
 from muphys.output.console import overview
 from muphys.output.console.progress import Progress
 from muphys.output.extracts import making
@@ -33,6 +34,7 @@ from muphys.schedule.loop import SAVE, STOP, TimeLoop
 from muphys.schedule.plan import Plan, make_plan
 
 Callback = Callable[[stepping.Simulation], object]
+Resume = bool | Literal["auto"]
 
 
 def _advance(
@@ -77,14 +79,18 @@ class _Job:
     device: str
     callback: Callback | None
     overwrite: bool
-    resume: bool
+    resume: Resume
     progress: bool
     timeline: bool
     terminal: bool
     started: float  # by the clock on the wall, which the ranks of one machine share
 
+    def _checkpoint(self) -> tuple[dict[str, Any] | None, list[str]]:
+        resumes = checkpoint.exists(self.out) if self.resume == "auto" else self.resume
+        return checkpoint.read_index(self.out) if resumes else (None, [])
+
     def _set_up(self, ranks: Ranks, device: Device) -> tuple[TimeLoop, dict[str, Any] | None]:
-        index, damage = ranks.bcast(lambda: read_index(self.out)) if self.resume else (None, [])
+        index, damage = ranks.bcast(self._checkpoint)
         plan, noted = (
             plan_to_resume(self.case, index, self.out, device, ranks)
             if index
@@ -93,16 +99,16 @@ class _Job:
         sizes = overview.sizes(plan)
         shown = self.progress and ranks.is_root
         if shown:
-            print("\n".join(sizes), flush=True)
+            say("\n".join(sizes))
         if index is None:
             return TimeLoop(plan), None
         loop, output = resume_from(index, self.out, plan, noted)
         loop.diagnostics.warnings += damage
         if shown:
-            print(f"Resuming at step {loop.clock.step:,}.", flush=True)
+            say(f"Resuming at step {loop.clock.step:,}.")
         return loop, output
 
-    def _claim(self, plan: Plan, lock: Lock) -> None:
+    def _claim(self, plan: Plan, lock: Lock, resumes: bool) -> None:
         with suppress(OSError):  # which the claim then reports
             self.out.mkdir(parents=True, exist_ok=True)
         lock.take()
@@ -112,10 +118,12 @@ class _Job:
         if self.timeline:
             extracts = [*extracts, folder.TIMELINE]
         with folder.replacing_extracts(self.out, extracts):
-            if self.resume:
+            if resumes:
                 folder.reclaim(self.out, sets + figures, self.case.output.report)
             else:
-                folder.claim(self.out, sets, self.overwrite, figures)
+                if self.resume:
+                    folder.check_dispensable(self.out, plan.case.to_toml())
+                folder.claim(self.out, sets, self.overwrite or bool(self.resume), figures)
 
     def _step(self, loop: TimeLoop, recorder: Recorder, interrupts: list[int], requests: list[int]) -> str:
         ranks = loop.plan.ranks
@@ -123,6 +131,7 @@ class _Job:
         try:
             with (
                 ranks.together(),
+                memory_in_words(RunError, f"{self.case.name}: the memory ran out. {MORE_MEMORY}."),
                 Progress(loop, shown=self.progress and ranks.is_root, terminal=self.terminal) as display,
             ):
                 try:
@@ -132,7 +141,7 @@ class _Job:
         except Exception as error:
             failure = error
         loop.diagnostics.warnings.append(str(failure))
-        with suppress(RunError), ranks.together():  # the first failure is the one to tell
+        with suppress(RunError, MemoryError), ranks.together():  # the first failure is the one to tell
             recorder.finish("failed", whole=ranks.size == 1 or isinstance(failure, Unstable))
         if not isinstance(failure, RunError):
             raise failure
@@ -142,19 +151,21 @@ class _Job:
         with ExitStack() as stack:
             requests = stack.enter_context(deferred("SIGUSR1"))
             lock = stack.enter_context(closing(Lock(self.out)))
-            with ranks.together():
+            in_set_up = f"{self.case.name}: the memory ran out during set-up. {MORE_MEMORY}."
+            with ranks.together(), memory_in_words(InputError, in_set_up):
                 ranks.bcast(lock.take)
                 device = stack.enter_context(closing(device_for(self.case, self.threads, ranks, self.device)))
                 loop, resumed = self._set_up(ranks, device)
                 interrupts = stack.enter_context(deferred("SIGINT", "SIGTERM"))
                 listening()
                 ranks.allreduce(0)  # nothing is replaced unless every rank is ready
-                ranks.bcast(lambda: self._claim(loop.plan, lock))
+                ranks.bcast(lambda: self._claim(loop.plan, lock, resumed is not None))
                 if self.timeline:
                     stack.enter_context(ranks.recording())
                 recorder = Recorder(loop, self.out, time.time() - self.started - device.compile_seconds, resumed)
             status = self._step(loop, recorder, interrupts, requests)
-            with ranks.together():
+            at_the_end = f"{self.out}: the memory ran out after the last step. Give it more, and add --continue."
+            with ranks.together(), memory_in_words(RunError, at_the_end):
                 recorder.finish(status)
         if status == "interrupted":
             raise KeyboardInterrupt(
@@ -173,7 +184,7 @@ def run(
     ranks: int | None = None,
     device: str = "cpu",
     overwrite: bool = False,
-    resume: bool = False,
+    resume: Resume = False,
     progress: bool = False,
     timeline: bool = False,
 ) -> Result:
@@ -187,8 +198,8 @@ def run(
 
     Bad input raises InputError before anything is written.
     A run that fails raises RunError, and Ctrl-C raises KeyboardInterrupt; both leave a result that
-    `read` opens. With `resume`, the run goes on from the checkpoint in `out`. If a check fails, the
-    summary's verdict is "doubtful", and the warning DoubtfulResult says which.
+    `read` opens. With `resume`, the run goes on from the checkpoint in `out`; with `resume="auto"`, it starts afresh
+    if there is none. If a check fails, the summary's verdict is "doubtful", and the warning DoubtfulResult says which.
     """
     started = time.time()
     here = ALONE if ranks == 1 else join()
@@ -199,7 +210,8 @@ def run(
         if here.size > 1 and ranks not in (None, here.size):
             raise InputError(f"--ranks {ranks}: the launcher started {here.size} processes. Leave --ranks out.")
         if resume and overwrite:
-            raise InputError("--resume goes on with a result, and --overwrite replaces it. Give only one of them.")
+            flag = "--continue" if resume == "auto" else "--resume"
+            raise InputError(f"{flag} goes on with a result, and --overwrite replaces it. Give only one of them.")
         if here.is_root and not resume:
             folder.check_free(out, overwrite)
     terminal = sys.stdout.isatty() and here.size == 1 and device != "python"  # a debugger needs the screen

@@ -1,6 +1,7 @@
 """A simulation that a script steps, reads and changes."""
 
 import os
+import weakref
 from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
@@ -11,7 +12,7 @@ from muphys.case.loading import Case, load_case
 from muphys.case.settings import suggestion
 from muphys.domain.particles.particles import POSITION
 from muphys.domain.storage.fields import Field, ItemSet
-from muphys.errors import InputError
+from muphys.errors import MORE_MEMORY, InputError, memory_in_words
 from muphys.parallel.devices import device_for
 from muphys.parallel.mpi_startup import join
 from muphys.schedule import loop
@@ -37,7 +38,10 @@ class Simulation:
         ranks = join()
         with ranks.together():
             loaded = load_case(case, changes, plugins=plugins)
-            self._loop = loop.TimeLoop(make_plan(loaded, device_for(loaded, threads, ranks, device), ranks))
+            chosen = device_for(loaded, threads, ranks, device)
+            weakref.finalize(self, chosen.close)  # its threads end with it, also where there is no `with`
+            with memory_in_words(InputError, f"{loaded.name}: the memory ran out during set-up. {MORE_MEMORY}."):
+                self._loop = loop.TimeLoop(make_plan(loaded, chosen, ranks))
 
     @classmethod
     def _around(cls, running: loop.TimeLoop) -> Self:

@@ -18,7 +18,7 @@ from muphys.case.messages import explain, place, toml_advice
 from muphys.case.settings import File, Settings, suggestion
 from muphys.case.shapes import IMAGES
 from muphys.case.tables import DomainTable, OutputTable, Probe, RunTable
-from muphys.case.text import read_text
+from muphys.case.text import decoded, read_text
 from muphys.case.units import factor
 from muphys.errors import InputError
 from muphys.plugins import CORE_TABLES, registry, using
@@ -230,7 +230,7 @@ def load_case(
     else:
         path = _find(case)
         document = _parse(path)
-        name = path.name
+        name = decoded(os.fsencode(path.name)) or ascii(path.name)  # it may be in Latin-1
         folder = path.parent
     changed: dict[str, Any] = {}
     for key, value in (changes or {}).items():

@@ -1,10 +1,12 @@
 """What all tables of a case have in common."""
 
 import difflib
-from collections.abc import Callable, Iterable
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
+from urllib.parse import unquote
 
 from pydantic import (
     AfterValidator,
@@ -50,6 +52,16 @@ class Settings(BaseModel):
         return table
 
 
+def settings_in(value: Any) -> Iterator[Any]:
+    """Yield a setting, and every setting within its tables and lists."""
+    yield value
+    if isinstance(value, BaseModel):
+        value = [getattr(value, name) for name in type(value).model_fields]
+    if isinstance(value, Mapping | list | tuple):
+        for part in value.values() if isinstance(value, Mapping) else value:
+            yield from settings_in(part)
+
+
 def or_word(word: str) -> WrapValidator:
     """Let a setting be this word as well as a value of its type."""
 
@@ -76,12 +88,19 @@ def quantity_or_table(si: str, table: Callable[[Any, Any], Settings], *, positiv
     return Measured(si, whole)
 
 
+def path_text(path: Path | str) -> str:
+    """TOML is UTF-8, so any other byte in a file's name is written as in a URL."""
+    return re.sub("[\udc80-\udcff]", lambda found: f"%{ord(found[0]) & 0xFF:02X}", str(path))
+
+
 def _beside_the_case(path: Path, info: ValidationInfo) -> Path:
     folder = (info.context or {}).get("folder", Path())
     found = folder / path.expanduser()
     try:
         if not found.exists():  # a case written on Windows
             found = folder / str(path).replace("\\", "/")
+        if not found.exists():
+            found = folder / unquote(str(path), errors="surrogateescape")
         if found.is_file():
             return found.resolve()
     except OSError as error:
@@ -105,7 +124,7 @@ Distance = Annotated[float, quantity("m", positive=True)]
 Duration = Annotated[float, quantity("s", positive=True)]
 Angle = Annotated[float, quantity("rad")]
 Point = Annotated[tuple[Length, ...], AfterValidator(_two_or_three)]
-File = Annotated[Path, AfterValidator(_beside_the_case), PlainSerializer(str)]
+File = Annotated[Path, AfterValidator(_beside_the_case), PlainSerializer(path_text)]
 Number = Annotated[float, Field(strict=True)]  # a setting that has no unit
 Count = Annotated[int, Field(strict=True, ge=0), BeforeValidator(_whole)]
 Positive = Annotated[float, Field(strict=True), AfterValidator(above_zero)]

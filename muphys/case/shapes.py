@@ -19,6 +19,7 @@ from muphys.case.settings import (
     Angle,
     Distance,
     File,
+    Formerly,
     KeyProblem,
     Length,
     Number,
@@ -104,6 +105,8 @@ class Sphere(Placed):
     """Its middle."""
     radius: Distance
     """That of its wall."""
+    segments: Annotated[Annotated[int, Field(strict=True, ge=8, le=1024, multiple_of=4)] | None, Formerly(256)] = None
+    """The facets round its equator. The default is 256, or fewer in a case of more than four spheres."""
 
     @property
     def flat(self) -> bool:

@@ -7,13 +7,14 @@ import sys
 import tomllib
 import warnings
 from collections.abc import Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Annotated, Any, TextIO
 
 import typer
 
-from muphys.errors import DoubtfulResult, InputError, RunError
+from muphys.console import say, warn
+from muphys.errors import MORE_MEMORY, DoubtfulResult, InputError, RunError, memory_in_words
 
 BAD_INPUT, FAILED, DOUBTFUL, INTERRUPTED = 2, 3, 4, 130
 
@@ -41,12 +42,16 @@ Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace what an ea
 
 def _say(words: object, stream: TextIO) -> None:
     """Of processes that were launched together, one speaks, and none ends before it has."""
-    from muphys.parallel.mpi_startup import join, launched
+    from muphys.parallel.mpi_startup import UNKNOWN, join, launched
 
-    if launched()[0] == 0:
-        print(words, file=stream, flush=True)
-    with suppress(InputError):
+    rank, size = launched()
+    if rank == 0:
+        say(words, stream)
+    try:
         join().allreduce(0)
+    except InputError:
+        if (rank, size) == (1, UNKNOWN):  # the first process cannot tell that it is not alone
+            say(words, stream)
 
 
 @contextmanager
@@ -81,6 +86,7 @@ def run(
     changes: Changes = None,
     overwrite: Overwrite = False,
     resume: Resume = False,
+    go_on: Annotated[bool, typer.Option("--continue", help="Resume if there is a checkpoint, or else start.")] = False,
     timeline: Annotated[bool, typer.Option("--timeline", help="Write every stage, message and wait.")] = False,
     strict: Annotated[bool, typer.Option("--strict", help="Exit 4 if the verdict is doubtful.")] = False,
 ) -> None:
@@ -88,7 +94,8 @@ def run(
     import muphys
     from muphys.cli.closing import closing_words
 
-    options: dict[str, Any] = {"ranks": ranks, "threads": threads, "overwrite": overwrite, "resume": resume}
+    options: dict[str, Any] = {"ranks": ranks, "threads": threads, "overwrite": overwrite}
+    options["resume"] = "auto" if go_on else resume
     with _interruptible():
         result = muphys.run(
             case, out, changes=_changes(changes), device=device, progress=True, timeline=timeline, **options
@@ -148,11 +155,11 @@ def plan(
     lines = overview.sizes(made) + overview.stages(made)
     cluster = Cluster(speed, 1e-6 * latency, 1e9 * bandwidth) if device == "cpu" else None
     with closing(made.device):
-        print("\n".join(lines + (overview.ranks(made, ranks, cluster) if ranks else [])))
+        say("\n".join(lines + (overview.ranks(made, ranks, cluster) if ranks else [])))
     if device == "cuda":
-        print("\n".join(overview.cuda_kernels(made)))
+        say("\n".join(overview.cuda_kernels(made)))
     for warning in made.domain.warnings:
-        print(f"warning: {warning}", file=sys.stderr)
+        warn(warning)
 
 
 @app.command()
@@ -167,7 +174,7 @@ def bench(
     from muphys.cli.bench import bench
 
     for line in bench(cases or [], _changes(changes), threads):
-        print(line, flush=True)
+        say(line)
 
 
 @app.command()
@@ -183,7 +190,7 @@ def inspect(
     """Show the size and the openings of a surface, in the file's own unit."""
     from muphys.cli.inspection import inspect_file
 
-    print(inspect_file(file, as_json, picture, labels or [], level))
+    say(inspect_file(file, as_json, picture, labels or [], level))
 
 
 @app.command()
@@ -198,7 +205,7 @@ def new(
     from muphys.cli.starting import write_starter
 
     path = write_starter(source, out, overwrite, labels or [], level)
-    print(f"Wrote {path}. Check it, then run it with: muphys run {shlex.quote(str(path))}")
+    say(f"Wrote {path}. Check it, then run it with: muphys run {shlex.quote(str(path))}")
 
 
 @app.command()
@@ -212,7 +219,7 @@ def compare(
     found = differences(read(first), read(second))
     for name, d in found.items():
         words = "same bits" if d.same_bits else d.mismatch or f"differs by up to {d.largest:.3g}"
-        print(f"{name:<{max(map(len, found))}}  {words}")
+        say(f"{name:<{max(map(len, found))}}  {words}")
     raise typer.Exit(0 if all(d.same_bits for d in found.values()) else 1)
 
 
@@ -228,7 +235,7 @@ def report(
     from muphys.output.result import read
 
     try:
-        print(f"Wrote {page.write(read(result), measured or [])}")
+        say(f"Wrote {page.write(read(result), measured or [])}")
     except OSError as error:
         raise InputError(
             f"{result}: cannot write here: {error.strerror}. Copy the result, or free some space."
@@ -242,7 +249,7 @@ def extract(result: Annotated[Path, typer.Argument(metavar="DIR")], changes: Cha
     from muphys.output.result import read
 
     for path in making.extract(read(result), _changes(changes)):
-        print(f"Wrote {path}")
+        say(f"Wrote {path}")
 
 
 @plugin_app.command("list")
@@ -253,7 +260,7 @@ def list_plugins() -> None:
     for plugin in registry().plugins:
         offers = {"examples": plugin.examples, "partitioners": plugin.partitioners, "readers": plugin.readers}
         parts = [f"[{table}]" for table in plugin.physics] + [f"{k}: {', '.join(v)}" for k, v in offers.items() if v]
-        print(f"{plugin.name} {plugin.version}  {f'BROKEN: {plugin.failure}' if plugin.failure else '  '.join(parts)}")
+        say(f"{plugin.name} {plugin.version}  {f'BROKEN: {plugin.failure}' if plugin.failure else '  '.join(parts)}")
 
 
 @plugin_app.command("new")
@@ -263,7 +270,7 @@ def new_plugin(folder: Annotated[Path, typer.Argument(metavar="NAME")]) -> None:
 
     name = write_package(folder)
     place = shlex.quote(str(folder if folder.is_absolute() else f"./{folder}"))
-    print(f"Wrote {folder}. Next: pip install -e {place}; muphys plugin check {name}; muphys run {place}/example.toml")
+    say(f"Wrote {folder}. Next: pip install -e {place}; muphys plugin check {name}; muphys run {place}/example.toml")
 
 
 @plugin_app.command("check")
@@ -275,14 +282,17 @@ def check_plugin(
     """Check that a plugin keeps the promises of muphys, and time its stages. Exits 1 if it does not."""
     from muphys.conformance.checking import check
 
-    raise typer.Exit(0 if check(name, case, steps, lambda line: print(line, flush=True)).passed else 1)
+    raise typer.Exit(0 if check(name, case, steps, say).passed else 1)
 
 
 def main() -> None:
     gc.set_threshold(100_000)  # imports and tracing make many objects, and no garbage worth a search
     atexit.register(gc.freeze)  # nor is it worth one at the exit
     try:
-        with warnings.catch_warnings(action="ignore", category=DoubtfulResult):  # the commands print the verdict
+        with (
+            warnings.catch_warnings(action="ignore", category=DoubtfulResult),  # the commands print the verdict
+            memory_in_words(RunError, f"The memory ran out. {MORE_MEMORY}."),
+        ):
             app()
     except (InputError, RunError) as error:
         _say(error, sys.stderr)

@@ -13,7 +13,6 @@ from muphys.case.units import show
 from muphys.errors import InputError, RunError
 from muphys.output import folder
 from muphys.output.analysis.convergence import Estimate, estimates
-from muphys.output.checkpoint import files
 from muphys.output.verdict import failures
 from muphys.parallel.mpi_startup import launched
 
@@ -66,10 +65,9 @@ def study(case: Case, out: Path | None, given: list[str], overwrite: bool, resum
             folder.check_free(out / name, overwrite=False)
         if (out / TABLE).exists():
             raise InputError(f"{out / TABLE}: it exists already. Choose another --out, or add --overwrite.")
-    begun = [resume and (out / name / files.FOLDER).is_dir() for name in NAMES]
     results = [
-        muphys.run(each, out / name, overwrite=overwrite, resume=going_on, progress=True, **options)
-        for each, name, going_on in zip(cases, NAMES, begun, strict=True)
+        muphys.run(each, out / name, overwrite=overwrite, resume="auto" if resume else False, progress=True, **options)
+        for each, name in zip(cases, NAMES, strict=True)
     ]
     if not is_root:
         return ""

@@ -18,7 +18,7 @@ from muphys.domain.grid.tiles import TileGraph
 from muphys.domain.offers import Offers
 from muphys.domain.particles.extent import Extent
 from muphys.domain.particles.regions import Grading, Region
-from muphys.domain.storage.capacity import shared_bytes
+from muphys.domain.storage.capacity import resident_bytes, shared_bytes
 from muphys.errors import InputError
 from muphys.geometry.placing import in_space
 from muphys.ranks import ALONE, Ranks
@@ -31,6 +31,7 @@ class Domain:
         self._case, self.ranks = case, ranks
         self.partitioning = Partitioning(case, ranks, self)
         self.free_bytes = shared_bytes(ranks)  # the memory that the whole run may take
+        self.resident_bytes = resident_bytes()  # of this process, before any set-up
         self.precision = np.dtype(case.run.precision)
         self.probes = case.probes
         self.duration = case.run.until if isinstance(case.run.until, float) else math.inf  # s, if the case gives it

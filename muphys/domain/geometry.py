@@ -6,10 +6,12 @@ import numpy as np
 
 from muphys.arrays import Array
 from muphys.case.loading import Case
-from muphys.case.shapes import Box, Level, Placed, SurfaceFile, Terrain
+from muphys.case.settings import settings_in
+from muphys.case.shapes import Box, Level, Placed, Sphere, SurfaceFile, Terrain
 from muphys.case.units import show
 from muphys.domain.particles.regions import Grading, Region
 from muphys.errors import InputError
+from muphys.geometry.generate.shapes import sphere_segments
 from muphys.geometry.placing import axes_of, surface_of
 from muphys.ranks import Ranks
 
@@ -28,6 +30,7 @@ class Geometry:
         self.openings = {o.number: o for o in self.surface.openings if not self.on_periodic_face(o.rim)}
         # A box is open where the case says so. Other shapes' ends are open only to a physics that sets a flow there.
         self.open_faces = list(self.openings.values()) if isinstance(case.domain.geometry, Box | Terrain) else []
+        self._spheres = max(sum(isinstance(each, Sphere) for each in settings_in(case.physics)), 1)
         warnings.extend(self.surface.notes)
 
     def region(self, shape: Placed | None, key: Sequence[str], grading: Grading | None) -> Region:
@@ -43,6 +46,9 @@ class Geometry:
             )
         if isinstance(shape, Level):
             placed = shape = self._fitted(shape, [*key, "level"])
+        if isinstance(shape, Sphere) and not shape.segments:
+            segments = sphere_segments(shape.radius * shape.scale / self.spacing, self._spheres)
+            shape = shape.model_copy(update={"segments": segments})
         try:
             surface = (
                 surface_of(shape, solid=True, spacing=self.spacing, domain=self.surface) if shape else self.surface

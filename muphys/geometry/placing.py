@@ -54,7 +54,7 @@ def _unplaced(shape: Placed, find_openings: bool, spacing: float, domain: Surfac
         case Cylinder():
             return shapes.cylinder(shape.start, shape.end, shape.radius)
         case Sphere():
-            return shapes.sphere(in_space(shape.centre), shape.radius)
+            return shapes.sphere(in_space(shape.centre), shape.radius, shape.segments or shapes.SEGMENTS)
         case Revolved():
             return shapes.revolved(shape.profile)
         case Tubes():

@@ -1,6 +1,7 @@
 """Claiming a folder for a result, with no harm to anything else in it."""
 
 import json
+import time
 import tomllib
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager, suppress
@@ -13,6 +14,7 @@ from muphys.output.hdf5.journal import journal_name
 
 SUMMARY, SERIES, CASE, TIMELINE = "summary.json", "series.csv", "case.toml", "timeline.json"
 REPORT, REPORT_START = "report.html", '<!doctype html><html lang="en"><meta charset="utf-8"><!-- a report of muphys -->'
+ATTEMPTS = 100
 
 
 def frames_file(set_name: str) -> str:
@@ -56,12 +58,27 @@ def _earlier_result(folder: Path) -> set[str]:
 
 def check_free(folder: Path, overwrite: bool) -> None:
     if _earlier_result(folder) and not overwrite:
-        raise InputError(f"{folder}: it holds a result already. Choose another --out, or add --overwrite or --resume.")
+        flags = "--overwrite or --resume" if checkpoint.exists(folder) else "--overwrite or --continue"
+        raise InputError(f"{folder}: it holds a result already. Choose another --out, or add {flags}.")
+
+
+def check_dispensable(folder: Path, case_text: str) -> None:
+    """A run that finds no checkpoint to continue from starts afresh; but not over the ended result of another case."""
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        status = json.loads((folder / SUMMARY).read_text(encoding="utf-8"))["status"]
+        if status not in ("running", "failed") and (folder / CASE).read_bytes() != _encoded(case_text):
+            advice = "Choose another --out, or give --overwrite in place of --continue"
+            raise InputError(f"{folder}: it holds the result of another case, with no checkpoint. {advice}.")
+
+
+def _is_blank(path: Path) -> bool:
+    """An empty summary is what an earlier release left if it was killed at once, or the disk was full."""
+    return path.name == SUMMARY and not path.is_symlink() and path.is_file() and path.stat().st_size == 0
 
 
 def _check_unused(paths: Iterable[Path]) -> None:
     for path in paths:
-        if path.exists() or path.is_symlink():
+        if (path.exists() or path.is_symlink()) and not _is_blank(path):
             raise InputError(f"{path}: the run would replace this file, which is no result. Choose another --out.")
 
 
@@ -71,6 +88,11 @@ def _preparing(folder: Path) -> Iterator[None]:
         yield
     except OSError as error:
         raise InputError(f"{folder}: cannot write here: {error.strerror}. Choose another --out.") from None
+
+
+def _check_writable(folder: Path) -> None:
+    _draft(folder / SUMMARY).touch()
+    _draft(folder / SUMMARY).unlink()
 
 
 def claim(folder: Path, sets: Collection[str], overwrite: bool, figures: Collection[str] = ()) -> None:
@@ -85,7 +107,7 @@ def claim(folder: Path, sets: Collection[str], overwrite: bool, figures: Collect
             checkpoint.remove(folder)  # first, so that it never outlives the output that it counts on
         _check_unused(checkpoint.own_files(folder))
         folder.mkdir(parents=True, exist_ok=True)
-        (folder / SUMMARY).touch()
+        _check_writable(folder)
         for name in earlier - {SUMMARY}:
             (folder / name).unlink()
 
@@ -102,7 +124,7 @@ def reclaim(folder: Path, drawn: Collection[str], drawing: bool) -> None:
     earlier = _earlier_result(folder)
     with _preparing(folder):
         _check_unused(folder / name for name in sorted(pictures - earlier) if drawing)
-        (folder / SUMMARY).touch()
+        _check_writable(folder)
         for name in pictures & earlier:
             (folder / name).unlink()
 
@@ -121,11 +143,27 @@ def replacing_extracts(folder: Path, names: Collection[str]) -> Iterator[None]:
             (folder / name).unlink()
 
 
+def _draft(path: Path) -> Path:
+    return path.with_name(f".{path.name}.part")
+
+
+def _encoded(text: str) -> bytes:
+    return text.encode(errors="replace")
+
+
 def write_whole(path: Path, text: str) -> None:
     """A reader finds the old text or the new, and never a part."""
-    draft = path.with_name(f".{path.name}.part")
-    draft.write_text(text, encoding="utf-8", errors="replace")
-    draft.replace(path)
+    draft = _draft(path)
+    try:
+        draft.write_bytes(_encoded(text))
+        for _ in range(ATTEMPTS):
+            with suppress(PermissionError):  # Windows refuses while a reader has the old one open
+                draft.replace(path)
+                return
+            time.sleep(0.02)
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
 
 
 def write_summary(folder: Path, summary: dict[str, Any]) -> None:

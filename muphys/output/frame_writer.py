@@ -101,3 +101,8 @@ class FrameWriter:
         self.flush()
         for name in (name for name, count in self.counts.items() if count):
             files.sync(self._out / folder.frames_file(name))
+
+    def close(self) -> None:
+        self.flush()
+        for file in self._files.values():
+            file.close()

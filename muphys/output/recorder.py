@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from muphys.console import warn
 from muphys.domain.storage.capacity import peak_bytes
-from muphys.errors import InputError, RunError
+from muphys.errors import InputError, RunError, is_out_of_memory, memory_in_words
 from muphys.kernels.stages.stage import Clock
 from muphys.output import FORMAT, folder, means, verdict
 from muphys.output.checkpoint import files, state
@@ -85,7 +86,7 @@ class Recorder:
         with self._writing():
             self._summarise("running")
             if plan.ranks.is_root:
-                (out / folder.CASE).write_text(plan.case.to_toml(), encoding="utf-8")
+                folder.write_whole(out / folder.CASE, plan.case.to_toml())
                 self._series = SeriesFile(out / folder.SERIES, resumed["series"]["bytes"] if resumed else 0)
             self._frames.keep(resumed["frames"] if resumed else None)
 
@@ -115,7 +116,10 @@ class Recorder:
         try:
             yield
         except OSError as error:
-            raise RunError(f"{self._out}: cannot write: {error}. Free some space, or choose another --out.") from None
+            if is_out_of_memory(error):
+                raise
+            advice = "Free some space and add --continue, or choose another --out"
+            raise RunError(f"{self._out}: cannot write: {error}. {advice}.") from None
         finally:
             self._seconds["output"] += time.perf_counter() - start
             self._waited = waited - self._ranks.waited
@@ -192,7 +196,7 @@ class Recorder:
             self._frame()
         if whole:
             with self._writing():
-                self._frames.flush()
+                self._frames.close()
         drawing = self._ranks.is_root and plan.case.output.report
         with self._writing():
             self._summarise(status, has_checks=False)
@@ -209,13 +213,25 @@ class Recorder:
                     end = len(warnings) - (status == "failed")  # the cause of a failure stays last
                     warnings[end:end] = verdict.failures(self._about["checks"])
                     if drawing:
-                        draw(plan, self._out, self._loop.diagnostics.warnings)
+                        with self._dispensable("The pictures"):
+                            draw(plan, self._out, self._loop.diagnostics.warnings)
                 if status not in ("failed", "interrupted"):
                     making.write(self._extracts, self._out)
-        self._summarise(status)
-        if drawing:
-            with self._writing(), suppress(InputError) if status == "failed" else nullcontext():
-                page.write(Result(self._out))
+        with self._writing():
+            self._summarise(status)
+            if drawing:
+                with self._dispensable("The report"), suppress(InputError) if status == "failed" else nullcontext():
+                    page.write(Result(self._out))
+
+    @contextmanager
+    def _dispensable(self, what: str) -> Iterator[None]:
+        """A result is not lost for want of the memory to draw it."""
+        try:
+            with memory_in_words(MemoryError, f"{what} could not be made, since the memory ran out."):
+                yield
+        except MemoryError as error:
+            self._loop.diagnostics.warnings.append(str(error))
+            warn(f"{error} The result is whole, and `muphys report` may still write its page.")
 
     def _summarise(self, status: str, *, has_checks: bool = True) -> None:
         clock, plan, seconds = self._loop.clock, self._loop.plan, self._seconds

@@ -19,6 +19,7 @@ from muphys.output.folder import SERIES, SUMMARY, frames_file
 from muphys.output.frames.cloud import Cloud
 from muphys.output.frames.contour import contour
 from muphys.output.frames.file import frame_axes, frame_slabs, frame_times
+from muphys.output.hdf5.snapshot import EmptyFile
 from muphys.output.series import read_series
 from muphys.output.verdict import verdict_of
 
@@ -60,6 +61,8 @@ class Result:
     def series(self) -> dict[str, Array]:
         """Each column of the series, `time` among them."""
         with _reading(self.folder / SERIES) as path:
+            if self.summary["status"] == "running" and not path.exists():
+                return {}
             columns = read_series(path)
             if "time" not in columns and self.summary["status"] == "finished":
                 raise ValueError("it has no column of times")
@@ -70,7 +73,12 @@ class Result:
         if name not in self.sets:
             raise KeyError(f"there is no set {name!r}; there are {', '.join(self.sets)}")
         with _reading(self.folder / frames_file(name)) as path:
-            return frame_times(path) if path.exists() or self.summary["status"] == "finished" else np.zeros(0)
+            try:
+                return frame_times(path)
+            except (FileNotFoundError, EmptyFile):
+                if self.summary["status"] == "finished":
+                    raise
+                return np.zeros(0)
 
     def frame(self, name: str, index: int = -1) -> dict[str, Array]:
         """Return the fields of a set in one frame, by default the last."""

@@ -17,9 +17,11 @@ from collections.abc import Callable
 from contextlib import suppress
 from importlib.util import find_spec
 from pathlib import Path
+from typing import IO, TextIO
 
 import cloudpickle
 
+from muphys.console import say
 from muphys.errors import InputError, RunError
 from muphys.parallel.mpi_startup import join
 from muphys.parallel.signals import deferred
@@ -48,7 +50,9 @@ def launcher(count: int) -> list[str]:
     """Return the start of a command that runs a program on `count` ranks. The embedded MPI comes first."""
     beside = [sysconfig.get_path("scripts"), str(Path(sys.executable).parent)]
     found = shutil.which("mpiexec", path=os.pathsep.join([*beside, os.environ.get("PATH", "")]))
-    if not (found and find_spec("mpi4py") and os.name == "posix"):
+    if os.name != "posix":
+        raise InputError(f"--ranks {count}: Windows lacks this. Start muphys with mpiexec, or use threads alone.")
+    if not (found and find_spec("mpi4py")):
         missing = "mpi4py" if found else "mpiexec"
         raise InputError(f"--ranks {count}: {missing} is not installed. Install muphys with its extra, mpi.")
     return [found, "-n", str(count)]
@@ -66,6 +70,13 @@ def _wait(process: "subprocess.Popen[bytes]", folder: Path, signals: list[int]) 
             process.wait(0.05)
 
 
+def _relay(source: IO[bytes], stream: TextIO) -> None:
+    """Pass the ranks' lines on. If mpiexec itself met a closed pipe, it would end the run."""
+    with source:
+        for line in source:
+            say(line.decode(errors="replace").rstrip("\r\n"), stream)
+
+
 def launch(count: int, job: Job) -> None:
     """Raise what the job raised."""
     command = [*launcher(count), sys.executable, "-m", __name__]
@@ -80,17 +91,28 @@ def launch(count: int, job: Job) -> None:
         with deferred("SIGINT", "SIGTERM", "SIGUSR1") as signals:
             # In a session of its own, since mpiexec answers a terminal's Ctrl-C by killing the ranks.
             process = subprocess.Popen(
-                [*command, name], stdin=subprocess.DEVNULL, env=SETTINGS | dict(os.environ), start_new_session=True
+                [*command, name],
+                stdin=subprocess.DEVNULL,
+                stdout=None if sys.stdout.isatty() else subprocess.PIPE,
+                stderr=None if sys.stderr.isatty() else subprocess.PIPE,
+                env=SETTINGS | dict(os.environ),
+                start_new_session=True,
             )
+            pipes = (process.stdout, sys.stdout), (process.stderr, sys.stderr)
+            relays = [threading.Thread(target=_relay, args=ends, daemon=True) for ends in pipes if ends[0]]
+            for relay in relays:
+                relay.start()
             try:
                 _wait(process, Path(name), signals)
             finally:
                 process.terminate()
                 process.wait()
+                for relay in relays:
+                    relay.join(1)
         if not Path(name, OUTCOME).exists():
             raise RunError(
                 f"A rank ended without a word (mpiexec's status was {process.returncode}); it may have run out of "
-                "memory. If the run wrote a checkpoint, --resume goes on from it."
+                "memory. --continue goes on from the last checkpoint."
             )
         if error := pickle.loads(Path(name, OUTCOME).read_bytes()):
             raise error

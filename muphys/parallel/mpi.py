@@ -15,16 +15,21 @@ from functools import cache
 from itertools import cycle
 from typing import Any, cast
 
+import mpi4py
 import numpy as np
-from mpi4py import MPI
 
 from muphys.arrays import Array
-from muphys.errors import InputError, RunError
+from muphys.errors import MORE_MEMORY, InputError, RunError, is_out_of_memory
 from muphys.ranks import Ranks, T
 from muphys.timeline import MESSAGES
 
+mpi4py.rc.thread_level = "serialized"  # its default asks for more, at which Open MPI may give up its fastest transport
+from mpi4py import MPI  # noqa: E402
+
+LONGEST = 1 << 30  # bytes in one message, since MPI before version 4 counts in 32 bits
 DATA, COUNT, FAILURE, *UNEXPECTED = range(5)  # tags
 WAIT = "wait for neighbours"
+MPICH_CUDA = 0  # MPIX_GPU_SUPPORT_CUDA
 
 
 class _AnotherFailed(BaseException):
@@ -47,14 +52,28 @@ def _portable(error: BaseException, rank: int) -> BaseException:
     for kind in InputError, RunError, KeyboardInterrupt:
         if isinstance(error, kind):
             return kind(*error.args)
+    if is_out_of_memory(error):
+        return RunError(f"The memory ran out on rank {rank}. {MORE_MEMORY}.")
     return RunError(f"rank {rank} failed:\n{''.join(traceback.format_exception(error)).rstrip()}")
 
 
 @cache
 def _is_cuda_aware() -> bool:
-    """Open MPI and MPICH answer this call."""
-    query = getattr(ctypes.CDLL(MPI.__file__), "MPIX_Query_cuda_support", None)
+    """MPICH is asked in its own way, since before version 4.0 it aborts at Open MPI's question."""
+    library = ctypes.CDLL(MPI.__file__)
+    if query := getattr(library, "MPIX_GPU_query_support", None):
+        answer = ctypes.c_int(0)
+        return query(MPICH_CUDA, ctypes.byref(answer)) == 0 and bool(answer.value)
+    query = getattr(library, "MPIX_Query_cuda_support", None)
     return bool(query and query())
+
+
+def _pieces(data: Array) -> list[Array]:
+    """Cut up an array that is too long for one message. Messages between two ranks arrive in order."""
+    if data.nbytes <= LONGEST:
+        return [data]
+    length = LONGEST // data.itemsize
+    return [data.reshape(-1)[first : first + length] for first in range(0, data.size, length)]
 
 
 class Mpi(Ranks):
@@ -103,13 +122,19 @@ class Mpi(Ranks):
         sizes = np.zeros(self.size, np.int64)
         self._wait([self._comm.Iallgather(np.array([len(own)], np.int64), sizes)])
         whole = np.empty(sizes.sum(), np.uint8)
-        self._wait([self._comm.Iallgatherv(own, (whole, sizes.tolist()))])
-        return [pickle.loads(part.data) for part in np.split(whole, np.cumsum(sizes)[:-1])]
+        parts = np.split(whole, np.cumsum(sizes)[:-1])
+        if whole.nbytes <= LONGEST:
+            self._wait([self._comm.Iallgatherv(own, (whole, sizes.tolist()))])
+        else:
+            parts[self.rank][:] = own
+            self._wait([self._comm.Ibcast(piece, rank) for rank, part in enumerate(parts) for piece in _pieces(part)])
+        return [pickle.loads(part.data) for part in parts]
 
     def bcast(self, make: Callable[[], T]) -> T:
         data = _bytes(make() if self.is_root else None).copy()
         self._wait([self._comm.Ibcast(size := np.array([len(data)], np.int64))])
-        self._wait([self._comm.Ibcast(data := data if self.is_root else np.empty(size[0], np.uint8))])
+        data = data if self.is_root else np.empty(size[0], np.uint8)
+        self._wait([self._comm.Ibcast(piece) for piece in _pieces(data)])
         return cast(T, pickle.loads(data.data))
 
     def sparse_alltoall(self, messages: Mapping[int, T]) -> dict[int, T]:
@@ -166,9 +191,11 @@ class Mpi(Ranks):
 
     def start(self, sends: Mapping[int, Array], receives: Mapping[int, Array]) -> Callable[[], None]:
         start = time.perf_counter()
-        arriving = [self._comm.Irecv(data, rank, DATA) for rank, data in receives.items()]
+        arriving = [self._comm.Irecv(piece, rank, DATA) for rank, data in receives.items() for piece in _pieces(data)]
         self._sending = [sent for sent in self._sending if not sent[0].Test()]
-        self._sending += [(self._comm.Isend(data, rank, DATA), data) for rank, data in sends.items()]
+        self._sending += [
+            (self._comm.Isend(piece, rank, DATA), piece) for rank, data in sends.items() for piece in _pieces(data)
+        ]
         self._abandoned.append(arriving)
 
         def wait() -> None:

@@ -5,6 +5,7 @@ import time
 import numpy as np
 
 from muphys.domain.decomposition.ownership import Ownership
+from muphys.domain.grid.tiles import TileGraph
 from muphys.parallel.balance.balancing import LOOK_STEPS, Balancer
 from muphys.parallel.balance.redistribution import redistribute
 from muphys.parallel.halos.exchange import Exchange
@@ -34,6 +35,13 @@ class Decomposition:
         self.exchange.link(ownership)
         self.refresh()
 
+    def _better(self, graph: TileGraph | None, *, timed: bool) -> tuple[Ownership, int] | None:
+        """On the root rank: return a better partition if there is one, and how many tiles it moves."""
+        assert graph
+        old = self.ownership.of_tiles(graph.tiles.coo2cell, graph.tiles.grid)
+        new = self._balancer.owners(graph, old, timed=timed)
+        return None if new is None else (Ownership(graph.tiles, new), int(np.count_nonzero(new != old)))
+
     def balance(self, step: int, computing: float) -> None:
         """Move tiles if that pays. `computing` is the time that this rank has spent on steps, less its waits."""
         ranks = self._ranks
@@ -46,12 +54,11 @@ class Decomposition:
             return
         start = time.perf_counter()
         graph = self._plan.tile_graph()
-        old = self.ownership.of_tiles(graph.tiles.coo2cell, graph.tiles.grid)
-        new = ranks.bcast(lambda: self._balancer.owners(graph, old, timed=by is True))
-        if new is not None:
-            self.adopt(Ownership(graph.tiles, new))
-            self.moves = self.moves + 1
-            self.tiles_moved = self.tiles_moved + int(np.count_nonzero(new != old))
-        self._balancer.note(max(ranks.allgather(time.perf_counter() - start)), moved=new is not None)
+        if found := ranks.bcast(lambda: self._better(graph, timed=by is True)):
+            ownership, moved = found
+            self.adopt(ownership)
+            self.moves += 1
+            self.tiles_moved += moved
+        self._balancer.note(max(ranks.allgather(time.perf_counter() - start)), moved=found is not None)
         if ranks.timeline:
             ranks.timeline.add("balance", start)

@@ -15,6 +15,7 @@ from muphys.case.units import show_point
 from muphys.domain.storage.fields import ItemSet
 from muphys.kernels.tracing.parameters import state_of
 from muphys.schedule.plan import Plan
+from muphys.schedule.probes import component_columns
 
 SCAN_STEPS = 512  # for each thread, since one thread scans; a scan takes about as long as one thread's step
 
@@ -23,9 +24,11 @@ def columns_of(row: Mapping[str, Any]) -> dict[str, float]:
     """A vector or a tensor has a column for each component. None stands for no value, and gives NaN."""
     columns = {}
     for name, value in row.items():
-        for index in np.ndindex(np.shape(value)):
-            suffix = "".join("xyz"[n] for n in index)
-            columns[f"{name}.{suffix}" if index else name] = float(np.asarray(value, float)[index])
+        if type(value) is float:
+            columns[name] = value
+        else:
+            values = np.asarray(value, float)
+            columns |= dict(zip(component_columns(name, values.shape), values.ravel().tolist(), strict=True))
     return columns
 
 

@@ -56,7 +56,7 @@ class TimeLoop:
         self.prime()
         self.measure()
         self._quiet = QUIET_STEPS  # the first step shows how fast particles go
-        for probe in plan.probes:
+        for probe in plan.probes.each:
             if probe.column in plan.row:
                 raise plan.case.refuse(
                     ["probes", probe.name], f"the series has {probe.column} already. Rename the probe."
@@ -249,8 +249,7 @@ class TimeLoop:
         if self._quiet and self.decomposition:  # no plugin is shown a state that has failed
             self.synchronise()
         self._round(self._series)
-        probes = {name: value for probe in self.plan.probes for name, value in probe.read().items()}
-        row = {"time": self.clock.time, **self.plan.row, **probes}
+        row = {"time": self.clock.time, **self.plan.row, **self.plan.probes.read()}
         if broken := finite.in_row(row):
             self.require_finite()  # the state is the likelier cause
             self._fail(

@@ -9,6 +9,7 @@ from muphys.authors import blaming
 from muphys.case.loading import Case
 from muphys.domain.domain import Domain
 from muphys.domain.grid.tiles import TileGraph
+from muphys.domain.storage.capacity import expected_peak
 from muphys.domain.storage.fields import ItemSet
 from muphys.errors import InputError
 from muphys.kernels.backends.device import Device
@@ -23,7 +24,7 @@ from muphys.ranks import ALONE, Ranks
 from muphys.schedule.coupling import output_of, set_up
 from muphys.schedule.model import Model
 from muphys.schedule.order import Entry, ordered
-from muphys.schedule.probes import PointProbe
+from muphys.schedule.probes import PointProbe, Probes
 from muphys.schedule.stopping.criteria import AfterSteps, AtTime, Ending, WhenSteady
 from muphys.schedule.stopping.cycles import Cycles
 from muphys.schedule.time_steps import BrokenBound, TimeSteps
@@ -41,7 +42,7 @@ class Plan:
     step: list[Entry]
     views: list[View]
     series: list[Entry]
-    probes: list[PointProbe]
+    probes: Probes
     ending: Ending
     watcher: Watcher | None  # it looks on even if `steps` wins, since the run may be resumed without
     row: dict[str, Any] = field(repr=False)  # where the series' stages leave their columns
@@ -93,8 +94,8 @@ class Plan:
                             names.append(name)
         return list(found.values())
 
-    def tile_graph(self) -> TileGraph:
-        """Return the tiles of all the sets, weighted by the work that is now in them."""
+    def tile_graph(self) -> TileGraph | None:
+        """Give the root rank the tiles of all the sets, weighted by the work that is now in them."""
         return load_graph(self.sets, {key for entry in self.step for key in entry.writes}, self.ranks)
 
     def shown(self) -> list[tuple[View, Model]]:
@@ -109,10 +110,18 @@ class Plan:
         each = self.shown()
         return {view.items.name: sum(items.count for items in (view.items, *model.counted)) for view, model in each}
 
-    def memory_bytes(self) -> int:
+    def _own_bytes(self) -> int:
         stages = [entry.stage for entry in self.step if entry.writes]
-        own = sum(items.memory_bytes() for items in self.sets) + sum(stage.memory_bytes() for stage in stages)
-        return int(self.ranks.allreduce(own))
+        return sum(items.memory_bytes() for items in self.sets) + sum(stage.memory_bytes() for stage in stages)
+
+    def memory_bytes(self) -> int:
+        """Of the arrays, on all ranks."""
+        return int(self.ranks.allreduce(self._own_bytes()))
+
+    def peak_bytes(self) -> int:
+        """Predict that of the whole run, with Python and its libraries."""
+        draws = self.case.output.report and self.ranks.is_root
+        return int(self.ranks.allreduce(expected_peak(self.domain.resident_bytes, self._own_bytes(), draws=draws)))
 
 
 def _watcher(case: Case, models: dict[str, Model], views: dict[str, View], time_steps: TimeSteps) -> Watcher | None:
@@ -195,7 +204,7 @@ def make_plan(case: Case, device: Device, ranks: Ranks = ALONE) -> Plan:
         step,
         seen,
         series,
-        probes,
+        Probes(probes),
         _ending(case, watcher),
         watcher,
         row,

@@ -33,8 +33,13 @@ class Partitioning:
             raise self._case.refuse(KEY, f'{problem} Mend it, or use "metis".')
         return owners
 
-    def ensure(self, graph: TileGraph) -> Ownership:
-        """Partition a graph among the ranks, unless one has been already: all sets use the same partition."""
+    def ensure(self, graph: TileGraph | None) -> Ownership:
+        """Partition the root rank's graph, unless one has been already: all sets use the same partition."""
+
+        def partition() -> Ownership:
+            assert graph
+            return Ownership(graph.tiles, self.owners(graph, self._ranks.size))
+
         if self.ownership is None:
-            self.ownership = Ownership(graph.tiles, self._ranks.bcast(lambda: self.owners(graph, self._ranks.size)))
+            self.ownership = self._ranks.bcast(partition)
         return self.ownership

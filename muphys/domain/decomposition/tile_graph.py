@@ -1,4 +1,4 @@
-"""The tile graph, from the items that each rank holds. It is a rank's only view of the whole domain."""
+"""The tile graph, from the items that each rank holds. The root rank alone has it, since it is of the whole domain."""
 
 from collections.abc import Sequence
 
@@ -20,6 +20,12 @@ def merged(parts: Sequence[tuple[Array, Array]]) -> tuple[Array, Array]:
     distinct, which = np.unique(keys, return_inverse=True)
     totals = [np.bincount(which, column, len(distinct)) for column in rows.T]
     return distinct, np.stack(totals, axis=1).astype(np.int64)
+
+
+def on_the_root(own: tuple[Array, Array], ranks: Ranks) -> tuple[Array, Array] | None:
+    """Add up the rows of all the ranks, and give them to the root rank alone."""
+    arrived = ranks.sparse_alltoall({0: own})
+    return merged(list(arrived.values())) if ranks.is_root else None
 
 
 def _ends_a_tile(coordinates: Array, grid: Grid) -> Array:
@@ -46,9 +52,18 @@ def _blocked(cuts: Cuts, grid: Grid, pairs: Array) -> tuple[Array, Array]:
     return merged([(pack(nodes // WIDTH), rows)])
 
 
-def lattice_graph(fluid: Runs, cuts: Cuts, grid: Grid, pairs: Array, ranks: Ranks) -> TileGraph:
+def nodes_by_tile(fluid: Runs, grid: Grid) -> tuple[Array, Array]:
+    """Return the keys of the tiles that hold these nodes, and how many each holds."""
+    none = np.zeros(0, np.int64), np.zeros((0, 7), np.int64)
+    keys, rows = merged([none, *(_counted(runs, grid) for runs in fluid.slabs(NODES))])
+    return keys, rows[:, 0]
+
+
+def lattice_graph(fluid: Runs, cuts: Cuts, grid: Grid, pairs: Array, ranks: Ranks) -> TileGraph | None:
     own = merged([*(_counted(runs, grid) for runs in fluid.slabs(NODES)), _blocked(cuts, grid, pairs)])
-    keys, rows = merged(ranks.allgather(own))
+    if (whole := on_the_root(own, ranks)) is None:
+        return None
+    keys, rows = whole
     tiles = Tiles(tile_grid(grid), keys)
     weights = rows[:, 0]
     edges, axes = tiles.faces()

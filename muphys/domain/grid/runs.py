@@ -144,3 +144,10 @@ def united(parts: Sequence[Runs]) -> Runs:
     )
     apart = starts[1:] != stops[:-1]
     return Runs(starts[np.append(True, apart)[: len(starts)]], stops[np.append(apart, True)[: len(stops)]])
+
+
+def union(parts: Sequence[Runs]) -> Runs:
+    """Return the nodes of parts that may overlap. Pairs are joined first, so the time is nearly linear."""
+    if len(parts) < 2:
+        return united(parts)
+    return union(parts[: len(parts) // 2]) | union(parts[len(parts) // 2 :])

@@ -62,9 +62,12 @@ def _off_the_rims(points: Array, normals: Array, domain: Domain) -> Array:
     """Return where the points of a wall read the fluid. One beside an opening does so a little way inside."""
     moved = points.copy()
     margin = RIM * domain.spacing
+    order = np.argsort(points[:, axis := np.ptp(domain.surface.bounds, axis=0).argmax()])
+    along = points[order, axis]
     for opening in domain.openings.values():
         low, high = opening.rim.min(axis=0) - 2 * margin, opening.rim.max(axis=0) + 2 * margin
-        near = np.flatnonzero(np.all((points > low) & (points < high), axis=1))
+        near = order[slice(*np.searchsorted(along, [low[axis], high[axis]]))]
+        near = near[np.all((points[near] > low) & (points[near] < high), axis=1)]
         depths = np.sum((opening.centre - points[near]) * opening.normal, axis=1)
         is_beside = (np.abs(depths) < margin) & (_distances(points[near], opening.rim, margin / 4) < 1.25 * margin)
         beside = near[is_beside]

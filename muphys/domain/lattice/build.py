@@ -12,7 +12,7 @@ from muphys.domain.decomposition.tile_graph import lattice_graph
 from muphys.domain.domain import Domain
 from muphys.domain.grid import voxelise
 from muphys.domain.grid.keys import SIDE, Grid
-from muphys.domain.grid.runs import Runs
+from muphys.domain.grid.runs import Runs, union
 from muphys.domain.grid.tiles import WIDTH
 from muphys.domain.grid.voxelise import Cuts
 from muphys.domain.lattice.components import Parts, parts
@@ -26,6 +26,7 @@ from muphys.geometry.mesh.thickening import thickened
 FEWEST_ACROSS, FEW_ACROSS, ENOUGH_ACROSS = 4, 6, 8  # nodes across an opening: refused, warned of, advised
 LINKS_PER_AREA, BYTES_PER_LINK, BYTES_PER_NODE = 5, 48, 8  # beside the populations themselves
 THINNEST = 2**0.5 - 1  # spacings: the widest wire that can lie between the links, and cut none
+ADVISED_PART = 0.65  # of the free memory, so that the walls and the output have room too
 MOST_SLOTS = 2**32  # links address the populations with 32 bits
 Joined = list[list[int]]  # the openings of each connected part
 
@@ -69,19 +70,19 @@ def _check_size(domain: Domain, populations: int) -> None:
     free = domain.free_bytes
     longest = np.ptp(domain.surface.bounds, axis=0).max()
 
-    def obstacle(spacing: float) -> str:
+    def obstacle(spacing: float, part: float) -> str:
         if longest / spacing > SIDE - 4 * WIDTH:
             return f"makes {longest / spacing:.3g} nodes along one side, and the limit is {SIDE:,}"
         nodes, size = _cost(domain, populations, spacing)
-        if size > 0.9 * free:
+        if size > part * free:
             return f"makes about {nodes:.2g} nodes, which need {show(size, 'B')} of memory; {show(free, 'B')} is free"
         if size / domain.precision.itemsize > MOST_SLOTS * domain.ranks.size:
             return f"makes about {nodes:.2g} nodes, which is more than {domain.ranks.size} process(es) can address"
         return ""
 
-    if problem := obstacle(domain.spacing):
+    if problem := obstacle(domain.spacing, 0.9):
         spacing = max(domain.spacing, longest / SIDE)
-        while obstacle(round_down(spacing)):
+        while obstacle(round_down(spacing), ADVISED_PART):
             spacing *= 1.1
         advice = _advice(domain, populations, round_down(spacing), "more")
         raise domain.refuse("domain.spacing", f"{show(domain.spacing, 'm')} {problem}. {advice} {domain.size_in_words}")
@@ -144,8 +145,8 @@ def _voxelised(
     solids = images(solids, grid, domain.surface.bounds)
     edges = plate_edges(domain.surface, solids if mend_thin else [], grid)
     solids += edges.boxes
-    for solid in solids:
-        around -= within(solid, grid)
+    if solids:
+        around -= union([within(solid, grid) for solid in solids])
     fluid = around[layers.owners(around.starts) == ranks.rank]
     if ranks.allreduce(fluid.count) == 0:
         thickness = 2 * abs(domain.surface.volume) / domain.surface.areas.sum()

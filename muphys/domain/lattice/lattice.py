@@ -8,9 +8,9 @@ short. A neighbour on another rank is stored as a wall would be.
 """
 
 import itertools
-from collections.abc import Collection
+from collections.abc import Callable, Collection, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from muphys.arrays import Array, spread
 from muphys.authors import PluginError
 from muphys.domain.decomposition.ownership import Ownership
 from muphys.domain.decomposition.routing import routed_nodes
-from muphys.domain.decomposition.tile_graph import lattice_graph
+from muphys.domain.decomposition.tile_graph import lattice_graph, nodes_by_tile
 from muphys.domain.grid.keys import SIDE, Grid, pack, unpack
 from muphys.domain.grid.runs import Runs, united
 from muphys.domain.grid.tiles import WIDTH, TileGraph, Tiles
@@ -28,7 +28,7 @@ from muphys.domain.lattice.slots import of_nodes
 from muphys.domain.storage.buffer import Buffer, integers
 from muphys.domain.storage.fields import Field, ItemSet, Loop, Loops, Mesh, TileLoad, is_sampled
 from muphys.domain.storage.tables import Table
-from muphys.ranks import ALONE, Ranks
+from muphys.ranks import ALONE, Ranks, T
 
 BLOCK = 128  # a block is the runs that start within this many slots; it is swept while in cache
 LONGEST_RUN = 256
@@ -75,7 +75,9 @@ class Lattice(ItemSet):
         self.block_runs = Buffer(np.zeros(0, np.uint32))  # each block's first run, and then the count
         self.block_order = Buffer(np.zeros(0, np.uint32))  # the frontier blocks, and then the internal ones
         self.blocks = integers(0)
-        self.graph: TileGraph = host.graph if host else lattice_graph(fluid, cuts, grid, self.pairs, ranks)
+        graph = host.graph if host else lattice_graph(fluid, cuts, grid, self.pairs, ranks)
+        self.graph: TileGraph | None = graph  # on the root rank alone
+        self.tiles: Tiles = host.tiles if host else ranks.bcast(lambda: cast(TileGraph, graph).tiles)  # of all ranks
         self.hold(fluid, cuts)
 
     def hold(self, fluid: Runs, cuts: Cuts) -> None:
@@ -181,9 +183,21 @@ class Lattice(ItemSet):
         return self.numbers()[~is_finite]
 
     def tile_load(self, written: Collection[str]) -> TileLoad:
-        keys = self.own_tiles.coo2cell
-        counts = self.graph.weights[np.searchsorted(self.tiles.coo2cell, keys)]
-        return TileLoad(self.tiles.grid, keys, counts, "nodes", self.graph)
+        return TileLoad(self.tiles.grid, *nodes_by_tile(self.fluid, self.grid), "nodes", self.graph)
+
+    def over_tiles(self, tallies: Sequence[Array], solve: Callable[[TileGraph, list[Array]], T]) -> T:
+        """Return `solve(graph, counts)` to every rank. The root rank alone has the graph, and runs this.
+
+        Each tally names tiles by their ids, as `Links.tile` does. Its counts tell how often the ranks name each tile.
+        """
+        arrived = self.ranks.sparse_alltoall({0: [np.unique(tally, return_counts=True) for tally in tallies]})
+
+        def on_the_root() -> T:
+            assert self.graph
+            by_tally = (map(np.concatenate, zip(*parts, strict=True)) for parts in zip(*arrived.values(), strict=True))
+            return solve(self.graph, [np.bincount(ids, counts, len(self.tiles)) for ids, counts in by_tally])
+
+        return self.ranks.bcast(on_the_root)
 
     def rebuild(self, ownership: Ownership) -> None:
         self.hold(*routed_nodes(self.fluid, self.cuts, self.grid, ownership, self.ranks))
@@ -210,11 +224,6 @@ class Lattice(ItemSet):
     def memory_bytes(self) -> int:
         arrays = self.runs.read(), self.block_runs.read(), self.block_nodes, *self.cuts
         return super().memory_bytes() + sum(array.nbytes for array in arrays)
-
-    @property
-    def tiles(self) -> Tiles:
-        """Those of the whole lattice."""
-        return self.graph.tiles
 
     @cached_property
     def own_tiles(self) -> Tiles:

@@ -7,7 +7,8 @@ that box decides on the diagonal links that pass over it. Lengths here are in sp
 """
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ import numpy as np
 from muphys.arrays import Array
 from muphys.domain.grid import voxelise
 from muphys.domain.grid.keys import Grid, unpack
-from muphys.domain.grid.runs import Runs
+from muphys.domain.grid.runs import Runs, union
 from muphys.domain.grid.voxelise import NUDGE, Cuts
 from muphys.domain.lattice.lattice import CORNERS
 from muphys.domain.lattice.solids import within
@@ -60,15 +61,6 @@ def _has(plate: Array, nodes: Array, axis: int, grid: Grid) -> Array:
     return np.any([np.isin(grid.keys(nodes + layer * AXES[axis]), plate) for layer in (-1, 0, 1)], axis=0)
 
 
-def _are_fluid(nodes: Array, surface: Surface, solids: Sequence[Surface], grid: Grid) -> Array:
-    keys = grid.keys(nodes)
-    layers = np.append(np.bincount(unpack(keys)[:, 2], minlength=1) > 0, False)
-    is_fluid = voxelise.inside(surface, grid, layers).holding(keys) >= 0
-    for solid in solids:
-        is_fluid &= within(solid, grid).holding(keys) < 0
-    return is_fluid
-
-
 def _reach(copies: Sequence[Surface], nodes: Array, step: Array, axis: int, grid: Grid) -> Array:
     """Return how far the plate reaches from each of its last nodes, along a step."""
     scale = np.where(step, FINER, 1)
@@ -87,7 +79,8 @@ def _boxes(nodes: Array, extents: Array, patch: int, grid: Grid) -> Surface:
     return Surface(places, triangles.reshape(-1, 3), np.full(12 * len(nodes), patch))
 
 
-def _facing(axis: int, copies: Sequence[Surface], surface: Surface, solids: Sequence[Surface], grid: Grid) -> Edges:
+def _facing(axis: int, copies: Sequence[Surface], surface: Surface, fluid: Callable[[], Runs], grid: Grid) -> Edges:
+    """`fluid` is called only if there is a plate."""
     found = np.concatenate([_nodes_at(copy, grid, axis, np.ones(3, int), surface.bounds) for copy in copies])
     plate = np.unique(grid.keys(found[np.all((found > 0) | (np.array(grid.periods) > 0), axis=1)]))
     nodes = unpack(plate)
@@ -102,7 +95,7 @@ def _facing(axis: int, copies: Sequence[Surface], surface: Surface, solids: Sequ
         is_broad = behind[1] & (behind[0] | behind[2])  # or else it is a wire
         last = np.flatnonzero(is_broad & ~_has(plate, nodes + step, axis, grid))
         if len(last):
-            last = last[_are_fluid(nodes[last] + step, surface, solids, grid)]
+            last = last[fluid().holding(grid.keys(nodes[last] + step)) >= 0]
         if not len(last):
             continue
         reach = _reach(copies, nodes[last], step, axis, grid)
@@ -125,8 +118,9 @@ def _may_have_a_plate(solid: Surface, spacing: float) -> bool:
 def plate_edges(surface: Surface, solids: Sequence[Surface], grid: Grid) -> Edges:
     """`solids` have their patches, and include their periodic images."""
     by_patch = [list(copies) for _, copies in itertools.groupby(solids, lambda solid: solid.patches[0])]
-    likely = [copies for copies in by_patch if _may_have_a_plate(copies[0], grid.spacing)]
-    found = [_facing(axis, copies, surface, solids, grid) for copies in likely for axis in range(3)]
+    likely = [copies for copies in by_patch if any(_may_have_a_plate(copy, grid.spacing) for copy in copies)]
+    fluid = cache(lambda: voxelise.inside(surface, grid) - union([within(solid, grid) for solid in solids]))
+    found = [_facing(axis, copies, surface, fluid, grid) for copies in likely for axis in range(3)]
     boxes = [box for each in found for box in each.boxes]
     return Edges(boxes, np.concatenate([np.zeros((0, 6), int), *(each.open_links for each in found)]))
 

@@ -1,7 +1,7 @@
 """Solids that stand in a lattice. They may overlap, reach out of the domain, and wrap along a periodic axis."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +10,22 @@ from muphys.arrays import Array
 from muphys.domain.grid import voxelise
 from muphys.domain.grid.keys import SIDE, Grid, pack
 from muphys.domain.grid.runs import Runs
+from muphys.geometry.mesh.edges import pieces_of
 from muphys.geometry.mesh.surface import Surface
+
+
+def _near_pieces(solid: Surface, shifts: Array, box: Array) -> Iterator[Surface]:
+    """Yield each image without its pieces that lie beyond the box. A packed bed needs only their edges."""
+    piece = pieces_of(len(solid.vertices), solid.triangles)
+    order = np.argsort(piece, kind="stable")
+    firsts = np.flatnonzero(np.diff(piece[order], prepend=-1))
+    low, high = (extreme.reduceat(solid.vertices[order], firsts) for extreme in (np.minimum, np.maximum))
+    for shift in shifts:
+        is_near = np.all((low + shift <= box[1]) & (high + shift >= box[0]), axis=1)[piece]
+        kept = is_near[solid.triangles[:, 0]]
+        if kept.any():
+            triangles = (np.cumsum(is_near) - 1)[solid.triangles[kept]]
+            yield Surface(solid.vertices[is_near], triangles, solid.patches[kept]).placed(move=shift)
 
 
 def images(solids: Sequence[Surface], grid: Grid, bounds: Array) -> list[Surface]:
@@ -24,7 +39,11 @@ def images(solids: Sequence[Surface], grid: Grid, bounds: Array) -> list[Surface
             for low, high, length in zip(least, most, period, strict=True)
         ]
         marked = replace(solid, patches=np.full_like(solid.patches, -1 - n))
-        found += [marked.placed(move=np.array(move)) for move in itertools.product(*moves)]
+        shifts = np.array(list(itertools.product(*moves)))
+        if len(shifts) > 1:
+            found += _near_pieces(marked, shifts, bounds + grid.spacing * np.array([[-1], [1]]))
+        else:
+            found += [marked.placed(move=shift) for shift in shifts]
     return found
 
 

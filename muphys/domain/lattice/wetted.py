@@ -15,10 +15,12 @@ from muphys.domain.domain import Domain
 from muphys.domain.grid.voxelise import NUDGE
 from muphys.domain.lattice.lattice import Lattice
 from muphys.domain.lattice.solids import images, together
+from muphys.geometry.mesh.edges import area_vectors
 from muphys.geometry.mesh.surface import WALL, Surface
 from muphys.geometry.queries.crossings import crossings
 
 FEWEST_LINES, MOST_LINES = 128, 1024  # along each side of a box; between those, there are two to a spacing
+FULLY_SAMPLED, SHARED_LINES = 16, 24  # more solids than the first share their lines, down to the second
 CONTACT = 1e-3  # in spacings: surfaces that are closer than this touch
 
 
@@ -46,14 +48,14 @@ def _joined(parts: Sequence[SurfaceElements]) -> SurfaceElements:
 class _Lines:
     """Lines along one axis, through a box. A place on them is one number, which rises along each line in turn."""
 
-    def __init__(self, surfaces: Sequence[Surface], box: Array, axis: int, domain: Domain) -> None:
+    def __init__(self, surfaces: Sequence[Surface], box: Array, axis: int, domain: Domain, fewest: int) -> None:
         """The first surface is the domain's, and the others are solids."""
         size = np.maximum(box[1] - box[0], 1e-9 * domain.spacing)
         self._surfaces = surfaces
         self._domain = domain
         self._axis = axis
         self._across = [a for a in range(3) if a != axis]
-        self._counts = np.clip(np.ceil(2 * size / domain.spacing), FEWEST_LINES, MOST_LINES).astype(int)
+        self._counts = np.clip(np.ceil(2 * size / domain.spacing), fewest, MOST_LINES).astype(int)
         self._pitch = size / self._counts
         self._origin = box[0] + self._pitch * (0.5 - NUDGE)
         self._pitch[axis] = domain.spacing
@@ -78,7 +80,7 @@ class _Lines:
         order = np.argsort(places, kind="stable")
         places = places[order]
         triangle = triangle[order]
-        entering = -np.sign(surface.area_vectors[triangle, self._axis])
+        entering = -np.sign(area_vectors(surface.vertices, surface.triangles[triangle])[:, self._axis])
         before = np.cumsum(entering) - entering
         before -= before[np.searchsorted(places, places - places % self._length)]
         is_outermost = (before > 0) != (before + entering > 0)
@@ -86,7 +88,8 @@ class _Lines:
 
     def within(self, number: int, places: Array) -> Array:
         crossed = self._crossed[number][0]
-        passed = np.searchsorted(crossed, places) - np.searchsorted(crossed, places - places % self._length)
+        starts = np.floor(places / self._length) * self._length  # of their lines
+        passed = np.searchsorted(crossed, places) - np.searchsorted(crossed, starts)
         return passed % 2 == 1
 
     def in_fluid(self, places: Array, count: int) -> Array:
@@ -100,13 +103,13 @@ class _Lines:
         """Return the places and the elements of a surface that the fluid of the first `count` surfaces wets."""
         surface = self._surfaces[number]
         places, triangle = self._crossed[number]
-        normals = surface.area_vectors[triangle] * (-1 if number else 1)
+        normals = area_vectors(surface.vertices, surface.triangles[triangle]) * (-1 if number else 1)
         facing = normals[:, self._axis]
         line, depth = np.divmod(places, self._length)
         keep = (np.abs(normals).argmax(axis=1) == self._axis) & (facing != 0) & (depth > 1) & (depth < self._length - 1)
         keep &= self.in_fluid(places - CONTACT * np.sign(facing), count)
         if number == 0:
-            keep &= ~self._domain.on_periodic_face(surface.corners)[triangle]
+            keep &= ~self._domain.on_periodic_face(surface.vertices[surface.triangles[triangle]])
         coordinates = np.zeros((len(places), 3))
         coordinates[:, self._across] = np.transpose(np.divmod(line, self._counts[self._across[1]]))
         coordinates[:, self._axis] = depth
@@ -137,7 +140,9 @@ def _with_images(solids: Sequence[Surface], lattice: Lattice, domain: Domain) ->
     return {n: together(each) for n, each in copies.items()}
 
 
-def _scans(surface: Surface, others: Sequence[Surface], domain: Domain) -> Iterator[tuple[_Lines, int]]:
+def _scans(
+    surface: Surface, others: Sequence[Surface], domain: Domain, fewest: int = FEWEST_LINES
+) -> Iterator[tuple[_Lines, int]]:
     """Yield lines along each axis, through the domain and the solids near a surface, and its number among those."""
     box = _overlap(surface.bounds, domain.surface.bounds, domain)
     if box is None:
@@ -146,7 +151,7 @@ def _scans(surface: Surface, others: Sequence[Surface], domain: Domain) -> Itera
     is_solid = surface is not domain.surface
     surfaces = [domain.surface, *near, surface] if is_solid else [domain.surface, *near]
     for axis in range(3):
-        yield _Lines(surfaces, box, axis, domain), len(surfaces)
+        yield _Lines(surfaces, box, axis, domain, fewest), len(surfaces)
 
 
 def wetted(lattice: Lattice, domain: Domain, solids: Sequence[Surface], touching: Collection[int]) -> Wetted:
@@ -160,11 +165,15 @@ def wetted(lattice: Lattice, domain: Domain, solids: Sequence[Surface], touching
         SurfaceElements(surface.corners[is_real].mean(axis=1), surface.area_vectors[is_real], surface.patches[is_real])
     ]
     volumes = np.array([0.0 if n in touching else abs(solid.volume) for n, solid in enumerate(solids)])
-    copies = [copy for n, copy in _with_images(solids, lattice, domain).items() if n in touching]
+    copies = [copy for copy in images(solids, lattice.grid, surface.bounds) if WALL - 1 - copy.patches[0] in touching]
     copies.sort(key=lambda copy: -float(np.linalg.norm(np.ptp(solids[WALL - 1 - copy.patches[0]].bounds, axis=0))))
+    lows, highs = np.reshape([copy.bounds for copy in copies], (-1, 2, 3)).swapaxes(0, 1)
+    fewest = int(np.clip(FEWEST_LINES * np.sqrt(FULLY_SAMPLED / max(len(touching), 1)), SHARED_LINES, FEWEST_LINES))
     for placed, copy in enumerate(copies):
+        gaps = np.maximum(lows[:placed] - highs[placed], lows[placed] - highs[:placed]).max(axis=1)
+        earlier = [copies[n] for n in np.flatnonzero(gaps < domain.spacing)]
         patch = copy.patches[0]
-        for lines, count in _scans(copy, copies[:placed], domain):
+        for lines, count in _scans(copy, earlier, domain, fewest):
             last = count - 1
             volumes[WALL - 1 - patch] += lines.displaced_volume() / 3
             for number in range(last):

@@ -8,26 +8,48 @@ from pathlib import Path
 
 import psutil
 
+from muphys import cgroups
 from muphys.ranks import Ranks
 
+# What a run takes after its plan, beside its arrays, as measured on Linux.
+COMPILING_BYTES, DRAWING_BYTES = 30_000_000, 70_000_000
+LATER_ADDRESS_SPACE = (
+    480_000_000  # both, under `ulimit -v`, which also counts what is mapped and never touched
+)
+WORKING = 0.25  # copies that sorting and writing make, over the arrays themselves
 
-def available_bytes() -> int:
-    limits = [psutil.virtual_memory().available]
-    for file in "/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes":  # a container's
-        with suppress(OSError, ValueError):
-            limits.append(int(Path(file).read_text()))
-    with suppress(AttributeError):
+
+def _after(reserve: int, free: int) -> int:
+    """A small case needs less than the reserve, so some room is always left to try it in."""
+    return max(free - reserve, free // 16, 1)
+
+
+def _free_address_space() -> int | None:
+    with suppress(AttributeError):  # which systems with no such limit raise
         process = psutil.Process()
         if (cap := process.rlimit(psutil.RLIMIT_AS)[0]) != psutil.RLIM_INFINITY:
-            limits.append(cap - process.memory_info().vms)
-    return min(limits)
+            return cap - process.memory_info().vms
+    return None
 
 
 def shared_bytes(ranks: Ranks) -> int:
-    """Return what all the ranks may take, if each takes as much as the one with the least room."""
-    rooms = ranks.allgather((socket.gethostname(), available_bytes()))
-    lodgers = Counter(host for host, _ in rooms)
-    return ranks.size * min(free // lodgers[host] for host, free in rooms)
+    """Return what the arrays of all the ranks may take, if each takes as much as the one with the least room."""
+    on_the_machine = min([psutil.virtual_memory().available, *cgroups.free_memory()])
+    rooms = ranks.allgather((socket.gethostname(), on_the_machine, _free_address_space()))
+    lodgers = Counter(host for host, *_ in rooms)
+    limits = [_after(COMPILING_BYTES + DRAWING_BYTES, free // lodgers[host]) for host, free, _ in rooms]
+    limits += [_after(LATER_ADDRESS_SPACE, own) for *_, own in rooms if own is not None]
+    return ranks.size * min(limits)
+
+
+def resident_bytes() -> int:
+    return psutil.Process().memory_info().rss
+
+
+def expected_peak(before: int, arrays: int, *, draws: bool) -> int:
+    """Predict this process's peak, once it is set up. It held `before` at first; its arrays may be untouched yet."""
+    held = max(resident_bytes(), before + arrays)
+    return max(peak_bytes(), round(held + WORKING * arrays) + COMPILING_BYTES + draws * DRAWING_BYTES)
 
 
 def peak_bytes() -> int:

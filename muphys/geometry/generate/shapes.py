@@ -11,10 +11,20 @@ from muphys.geometry.mesh.surface import WALL, Opening, Surface
 
 SEGMENTS = 256
 FACES = ("-x", "+x", "-y", "+y", "-z", "+z")
+SHARED_TRIANGLES = 4 * SEGMENTS**2  # by all the spheres of a case, unless they need more
+MOST_GAP = 0.02  # in spacings, between a sphere and its facets
 
-_STEP = 2 * math.pi / SEGMENTS
-# A polygon with its corners this far out has the area of the unit circle.
-_WIDENING = math.sqrt(_STEP / math.sin(_STEP))
+
+def _widening(segments: int) -> float:
+    """A regular polygon with its corners this far out has the area of the unit circle."""
+    step = 2 * math.pi / segments
+    return math.sqrt(step / math.sin(step))
+
+
+def sphere_segments(radius: float, spheres: int) -> int:
+    """Return the facets round one of so many spheres. Its radius is in spacings, and they stray from it by R θ² / 8."""
+    needed = 2 * math.pi * math.sqrt(radius / (8 * MOST_GAP))
+    return min(4 * math.ceil(max(math.sqrt(SHARED_TRIANGLES / spheres), needed, 16) / 4), SEGMENTS)
 
 
 def box(low: ArrayLike, high: ArrayLike, open: Sequence[str] = ()) -> Surface:
@@ -48,14 +58,14 @@ def cylinder(start: ArrayLike, end: ArrayLike, radius: float) -> Surface:
     return upright.placed(rotation=_turn_z_to(axis / length), move=origin)
 
 
-def sphere(centre: ArrayLike, radius: float) -> Surface:
-    polar = np.linspace(0, math.pi, SEGMENTS // 2 + 1)
-    profile = radius * _WIDENING * np.column_stack([-np.cos(polar), np.sin(polar)])
+def sphere(centre: ArrayLike, radius: float, segments: int = SEGMENTS) -> Surface:
+    polar = np.linspace(0, math.pi, segments // 2 + 1)
+    profile = radius * _widening(segments) * np.column_stack([-np.cos(polar), np.sin(polar)])
     profile[[0, -1], 1] = 0.0
-    return revolved(profile).placed(move=np.asarray(centre, dtype=float))
+    return revolved(profile, segments).placed(move=np.asarray(centre, dtype=float))
 
 
-def revolved(profile: ArrayLike) -> Surface:
+def revolved(profile: ArrayLike, segments: int = SEGMENTS) -> Surface:
     """Rows of [z, r] turned about the z axis. Each end with r > 0 is an opening, the first end first."""
     rows = np.asarray(profile, dtype=float)
     first_open, last_open = bool(rows[0, 1] > 0), bool(rows[-1, 1] > 0)
@@ -68,8 +78,8 @@ def revolved(profile: ArrayLike) -> Surface:
         bands[-1] = 2 if first_open else 1
     way = 1 if np.sum(np.diff(z) * (r[:-1] ** 2 + r[:-1] * r[1:] + r[1:] ** 2)) > 0 else -1
 
-    angle = way * _STEP * np.arange(SEGMENTS)
-    x, y = np.outer(_WIDENING * r, np.cos(angle)), np.outer(_WIDENING * r, np.sin(angle))
+    angle = way * (2 * math.pi / segments) * np.arange(segments)
+    x, y = np.outer(_widening(segments) * r, np.cos(angle)), np.outer(_widening(segments) * r, np.sin(angle))
     rings = np.stack([x, y, np.broadcast_to(z[:, None], x.shape)], axis=-1)
     vertices, triangles, patches = _loft(rings, bands)
 
@@ -109,7 +119,7 @@ def _loft(rings: Array, bands: Array) -> tuple[Array, Array, Array]:
     triangles = np.stack([here[:-1], onward[:-1], onward[1:], here[:-1], onward[1:], here[1:]], axis=-1)
     triangles = triangles.reshape(-1, 3)
     proper = np.all(triangles != np.roll(triangles, 1, axis=1), axis=1)
-    return vertices, triangles[proper], np.repeat(bands, 2 * SEGMENTS)[proper]
+    return vertices, triangles[proper], np.repeat(bands, 2 * rings.shape[1])[proper]
 
 
 def _turn_z_to(axis: Array) -> Array:

@@ -30,6 +30,8 @@ _TRIANGLES_IN_CELL = 9  # for each square of wall one cell wide
 _SAG = 0.075  # the mean depth of a triangle below the wall, in cells squared over the radius
 _SLOPE = 1.5  # a fillet makes the level steeper than a distance
 _BATCH = 16_384  # points, few enough to stay in the cache
+_FEW_TUBES, _FEW_POINTS = 3, 2048
+_DOME = 2.0  # in radii of an end: all of its dome is nearer than this
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,10 +55,7 @@ def tubes(ends: ArrayLike, radii: ArrayLike) -> Surface:
     cuts = [_End(n + 1, ("from", "to")[k], ends[n, k], outward[n, k], radii[n, k]) for n, k in np.argwhere(free)]
     # Twelve digits, so that rounding in a change of unit does not break a tie.
     cuts.sort(key=lambda end: -float(f"{end.radius:.12g}"))
-    loops = []
-    for end in cuts:
-        vertices, wall, loop = _cut(vertices, wall, end, cell)
-        loops.append(loop)
+    vertices, wall, loops = _without_domes(vertices, wall, cuts, cell)
     return _capped(vertices, wall, cuts, loops)
 
 
@@ -97,8 +96,30 @@ def _domed(ends: Array, radii: Array, free: Array, cell: float) -> tuple[Array, 
 
 
 def _level(ends: Array, radii: Array, blend: float, points: Array) -> Array:
-    batches = np.array_split(points, len(points) // _BATCH + 1)
-    return np.concatenate([_union(ends, radii, blend, np.ascontiguousarray(batch.T)) for batch in batches])
+    """The points are halved again and again, and each half drops the tubes that are too far from it to count."""
+    if len(ends) <= _FEW_TUBES or len(points) <= _FEW_POINTS:
+        batches = np.array_split(points, len(points) // _BATCH + 1)
+        return np.concatenate([_union(ends, radii, blend, np.ascontiguousarray(batch.T)) for batch in batches])
+    along = points[:, np.ptp(points[:: len(points) // _FEW_POINTS], axis=0).argmax()]
+    levels = np.empty(len(points))
+    for half in np.array_split(np.argpartition(along, len(points) // 2), 2):
+        some = points[half]
+        is_near = _may_count(ends, radii, blend, np.array([[x.min() for x in some.T], [x.max() for x in some.T]]))
+        levels[half] = _level(ends[is_near], radii[is_near], blend, some)
+    return levels
+
+
+def _may_count(ends: Array, radii: Array, blend: float, box: Array) -> Array:
+    """Which tubes may be the nearest to a point of a box, or near enough to the nearest to blend with it."""
+    axes = ends[:, 1] - ends[:, 0]
+    squares = np.sum(axes**2, axis=1)
+    away = box.mean(axis=0) - ends[:, 0]
+    fractions = np.clip(np.sum(axes * away, axis=1) / squares, 0, 1)
+    reach = np.linalg.norm(away - fractions[:, None] * axes, axis=1)
+    size = np.linalg.norm(box[1] - box[0]) / 2
+    slant = np.sqrt(1 + (radii[:, 1] - radii[:, 0]) ** 2 / squares)
+    least, most = (reach - size - radii.max(axis=1)) / slant, (reach + size - radii.min(axis=1)) / slant
+    return least <= most.min() + 3 * blend
 
 
 def _union(ends: Array, radii: Array, blend: float, points: Array) -> Array:
@@ -128,8 +149,29 @@ def _distance(ends: Array, radii: Array, points: Array) -> tuple[Array, Array]:
     return distance, away / (reach + 1e-12 * radii[0])
 
 
-def _cut(vertices: Array, wall: Array, end: _End, cell: float) -> tuple[Array, Array, Array]:
-    """Vertices and wall without the dome beyond an end, and the loop of vertices that this leaves."""
+def _without_domes(vertices: Array, wall: Array, ends: list[_End], cell: float) -> tuple[Array, Array, list[Array]]:
+    """Cut each end on the part of the wall around it, so that the time does not grow with the whole."""
+    tree = KDTree(vertices[wall[:, 0]], balanced_tree=False, compact_nodes=False)
+    is_kept = np.ones(len(wall), bool)
+    rims, stumps, loops = [], [], []
+    count = len(vertices)
+    for end in ends:
+        near = np.sort(np.array(tree.query_ball_point(end.centre, _DOME * end.radius), int))
+        near = near[is_kept[near]]
+        used, local = np.unique(wall[near], return_inverse=True)
+        moved, is_whole, stump, loop = _cut(vertices[used], local.reshape(-1, 3), end, cell)
+        numbers = np.append(used, count + np.arange(len(moved) - len(used)))
+        vertices[used] = moved[: len(used)]
+        is_kept[near] = is_whole
+        rims.append(moved[len(used) :])
+        stumps.append(numbers[stump])
+        loops.append(numbers[loop])
+        count += len(rims[-1])
+    return np.vstack([vertices, *rims]), np.vstack([wall[is_kept], *stumps]), loops
+
+
+def _cut(vertices: Array, wall: Array, end: _End, cell: float) -> tuple[Array, Array, Array, Array]:
+    """Take off the dome beyond an end. Return the vertices, which triangles stay whole, the stumps, and the rim."""
     height = (vertices - end.centre) @ end.normal
     dome = _dome(vertices, wall, height > 0, end)
     count = dome[wall].sum(axis=1, dtype=np.int8)
@@ -145,7 +187,8 @@ def _cut(vertices: Array, wall: Array, end: _End, cell: float) -> tuple[Array, A
     a, b = vertices[edges.T]
     below, above = height[edges.T]
     rim = a + (below / (below - above))[:, None] * (b - a)
-    loops = loops_of(rim_edges)
+    is_apart = np.all(np.linalg.norm(vertices[dome] - end.centre, axis=1) < _DOME * end.radius - 2 * cell)
+    loops = loops_of(rim_edges) if is_apart else []
     if len(loops) != 1 or np.abs(np.linalg.norm(rim - end.centre, axis=1) / end.radius - 1).max() > 0.02:
         raise InputError(
             f"the `{end.key}` end of segment {end.segment} of the tubes is in or against another tube, so it "
@@ -154,7 +197,7 @@ def _cut(vertices: Array, wall: Array, end: _End, cell: float) -> tuple[Array, A
     vertices = np.vstack([vertices, rim])
     loop = loops[0]
     anticlockwise = vector_area(vertices[loop]) @ end.normal > 0
-    return vertices, np.vstack([wall[count == 0], stumps]), loop if anticlockwise else loop[::-1]
+    return vertices, count == 0, stumps, loop if anticlockwise else loop[::-1]
 
 
 def _dome(vertices: Array, wall: Array, beyond: Array, end: _End) -> Array:

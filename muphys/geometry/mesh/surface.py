@@ -45,6 +45,10 @@ class Surface:
 
     @property
     def bounds(self) -> Array:
+        return self._bounds.copy()
+
+    @cached_property
+    def _bounds(self) -> Array:
         columns = self.vertices.T  # NumPy is far quicker along one of these than down rows of three
         return np.array([[column.min() for column in columns], [column.max() for column in columns]])
 

@@ -28,9 +28,10 @@ def thickened(solid: Surface, least: float) -> Surface:
     piece = pieces_of(len(solid.vertices), solid.triangles)
     of_triangle = piece[solid.triangles[:, 0]]
     count = int(piece.max()) + 1
-    heights = np.sum((solid.corners[:, 0] - solid.vertices.mean(axis=0)) * solid.area_vectors, axis=1)
+    area_vectors = solid.area_vectors
+    heights = np.sum((solid.vertices[solid.triangles[:, 0]] - solid.vertices.mean(axis=0)) * area_vectors, axis=1)
     volumes = np.bincount(of_triangle, heights / 3, count)
-    diameters = 4 * volumes / np.maximum(np.bincount(of_triangle, solid.areas, count), 1e-300)
+    diameters = 4 * volumes / np.maximum(np.bincount(of_triangle, np.linalg.norm(area_vectors, axis=1), count), 1e-300)
     offsets = np.where(diameters > 0, np.maximum(least - diameters, 0) / 2, 0)  # a cavity has a negative volume
     if not offsets.any():
         return solid

@@ -16,6 +16,7 @@ from muphys.geometry.mesh.surface import WALL, Surface
 from muphys.geometry.queries.crossings import crossings
 
 SAMPLES = 20_000  # about as many crossings are made
+FEWEST_SAMPLES = 300
 OPPOSED = -0.5  # n·n', above which a chord only cuts a corner
 TURN = np.linalg.qr(np.sqrt([[2, 3, 5], [19, 7, 11], [13, 23, 17]]))[0]  # to axes that nothing is drawn along
 
@@ -55,13 +56,13 @@ def _along(surface: Surface, box: Array, pitch: float, axis: int) -> Thicknesses
     return Thicknesses(places[keep], inside, outside)
 
 
-def thicknesses(surface: Surface, bounds: Array) -> Thicknesses:
-    """Sample the part of a surface that lies within some bounds."""
+def thicknesses(surface: Surface, bounds: Array, *, share: float = 1.0) -> Thicknesses:
+    """Sample the part of a surface that lies within some bounds. One of many gets only a `share` of the samples."""
     box = np.array([np.maximum(surface.bounds[0], bounds[0]), np.minimum(surface.bounds[1], bounds[1])])
     margin = 1e-6 * np.linalg.norm(np.ptp(bounds, axis=0))
     box += [[-margin], [margin]]
     corners = np.clip(surface.corners, *box)
     area = np.linalg.norm(np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]), axis=1).sum() / 2
-    pitch = max(math.sqrt(1.5 * area / SAMPLES), 1e-4 * np.linalg.norm(box[1] - box[0]))
+    pitch = max(math.sqrt(1.5 * area / max(share * SAMPLES, FEWEST_SAMPLES)), 1e-4 * np.linalg.norm(box[1] - box[0]))
     parts = [_along(surface, box, pitch, axis) for axis in range(3)]
     return Thicknesses(*(np.concatenate(column) for column in zip(*parts, strict=True)))

@@ -24,7 +24,7 @@ from muphys.ranks import Ranks
 
 FOLDER, INDEX, PREVIOUS, DRAFT = "checkpoint", "index.json", "previous.json", ".index.json.part"
 PART = re.compile(r"state-(\d+)-\d+\.h5")  # the number of the checkpoint, and of the part
-START_AGAIN = "start again with --overwrite in place of --resume"
+START_AGAIN = "start again with --overwrite in place of --resume or --continue"
 
 
 def own_files(out: Path) -> list[Path]:
@@ -33,8 +33,12 @@ def own_files(out: Path) -> list[Path]:
     return [path for path in found if path.name in (INDEX, PREVIOUS, DRAFT) or PART.fullmatch(path.name)]
 
 
+def exists(out: Path) -> bool:
+    return any(os.path.exists(out / FOLDER / name) for name in (INDEX, PREVIOUS))  # noqa: PTH110, as Path.exists raises
+
+
 def remove(out: Path) -> None:
-    for path in own_files(out):
+    for path in sorted(own_files(out), key=lambda path: path.name != PREVIOUS):  # or it might stand in for the index
         path.unlink()
     with suppress(OSError):  # it holds something of the user's, or was never made
         (out / FOLDER).rmdir()
@@ -131,8 +135,9 @@ def read_index(out: Path) -> tuple[dict[str, Any], list[str]]:
     """Return the latest whole checkpoint's index, and a warning if a later one is damaged."""
     latest, previous = out / FOLDER / INDEX, out / FOLDER / PREVIOUS
     with reading(out / FOLDER):
-        if not (latest.exists() or previous.exists()):
-            raise InputError(f"{out}: there is no checkpoint to resume from. Check --out, or leave out --resume.")
+        if not exists(out):
+            advice = "Check --out; or give --continue in place of --resume, and the run starts afresh"
+            raise InputError(f"{out}: there is no checkpoint to resume from. {advice}.")
     try:
         return _whole(latest), []
     except InputError as refusal:
@@ -148,11 +153,11 @@ def read_index(out: Path) -> tuple[dict[str, Any], list[str]]:
 def opened(out: Path, index: dict[str, Any], ranks: Ranks) -> Iterator[list[Any]]:
     """Yield the first part, and then those whose rows this rank reads."""
     names = list(index["parts"])
+    own = names[0], *names[ranks.rank :: ranks.size]
     remedy = START_AGAIN
     if (out / FOLDER / INDEX).exists() and (out / FOLDER / PREVIOUS).exists():
         remedy = f"remove its {INDEX} to go on from the checkpoint before"
     with reading(out / FOLDER, remedy), ExitStack() as stack:
-        yield [
-            stack.enter_context(h5py.File(out / FOLDER / name, "r", locking=False, rdcc_nbytes=CHUNK_CACHE))
-            for name in (names[0], *names[ranks.rank :: ranks.size])
-        ]
+        # Through Python's files, so that it does not matter who else has one open in h5py.
+        raws = (stack.enter_context((out / FOLDER / name).open("rb")) for name in own)
+        yield [stack.enter_context(h5py.File(raw, "r", rdcc_nbytes=CHUNK_CACHE)) for raw in raws]

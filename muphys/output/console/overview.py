@@ -32,7 +32,8 @@ def facts(plan: Plan) -> dict[str, str]:
         rows[view.items.name] = view.items.in_words(count)
     rows |= {wall.items.name: wall.items.in_words(wall.items.count) for wall in plan.walls}
     workers = f"{plan.ranks.size} ranks of {plan.device.workers}" if plan.ranks.size > 1 else plan.device.workers
-    rows["memory"] = f"{show(plan.memory_bytes(), 'B')} in {domain.precision}, on {workers}"
+    arrays = f"{show(plan.memory_bytes(), 'B')} of arrays in {domain.precision}"
+    rows["memory"] = f"{show(plan.peak_bytes(), 'B')} at the peak, with {arrays}, on {workers}"
     rows["time step"] = f"{show(plan.time_step, 's')}, {plan.ending.remark()}"
     for model in plan.models.values():
         rows |= model.facts
@@ -87,6 +88,7 @@ def ranks(plan: Plan, counts: Sequence[int], cluster: Cluster | None) -> list[st
         if count < 1:
             raise InputError(f"--ranks {count}: it must be 1 or more.")
     graph = plan.tile_graph()
+    assert graph
     partitions = [quality(graph, plan.domain.partition(graph, count), count) for count in counts]
     lines = [line for each in partitions for line in _partition(plan, graph, each)]
     if not cluster:

@@ -1,12 +1,12 @@
 """Telling the user how a run is going: a bar on a terminal, and plain lines anywhere else."""
 
-import sys
 import time
 from datetime import timedelta
 from types import TracebackType
 from typing import Any, Self
 
 from muphys.case.units import show
+from muphys.console import say, warn
 from muphys.schedule.loop import TimeLoop
 
 BAR_SECONDS, LINE_SECONDS = 0.2, 5.0
@@ -42,7 +42,7 @@ class Progress:
 
     def _tell_warnings(self) -> None:
         for warning in self._loop.diagnostics.warnings[self._told :] if self._shown else ():
-            print(f"warning: {warning}", file=sys.stderr, flush=True)
+            warn(warning)
             self._told += 1
 
     def update(self) -> None:
@@ -60,5 +60,5 @@ class Progress:
         if self._bar:
             self._bar.update(self._task, completed=done, description=words, refresh=True)
         elif clock.step:
-            print(words, flush=True)
+            say(words)
         self._next = now + (BAR_SECONDS if self._bar else max(LINE_SECONDS, spent / 20))

@@ -1,13 +1,14 @@
 """SET.vtkhdf: the frames of one set, as a VTKHDF time series.
 
 The mesh of a lattice or a wall is stored once. Particles are vertices, stored anew in each frame. The file is closed
-between frames, and a frame is counted only once it is whole, so the file can be read during a run
-and after an interrupted one. Each change has a journal, so one that a kill tore can be undone.
+between frames, and a frame is counted only once it is whole. Each change has a journal, so one that a kill tore can be
+undone, and the file can be read during a run.
 The root rank alone handles HDF5. It makes room for a frame's fields, and every rank writes its part of them.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -25,6 +26,7 @@ from muphys.output.hdf5 import journal
 from muphys.output.hdf5.compression import extend_packed, packed
 from muphys.output.hdf5.datasets import append_row, create, dataset_id, layout, read_rows, row_count
 from muphys.output.hdf5.preallocation import Allocation, placed_at_once, preallocate
+from muphys.output.hdf5.snapshot import read_snapshot
 
 VTK_CELLS = {"vertex": (1, 1), "triangle": (5, 3), "voxel": (11, 8)}  # the type and the corners of each
 FEWEST_ROWS = 1024  # in a chunk of particles, since a set that starts empty may grow
@@ -41,11 +43,6 @@ COUNTS = {
     "NumberOfConnectivityIds": "ConnectivityIdOffsets",
 }
 POSES = "/poses"  # of the scenery in each frame, if it moves
-
-
-def _open(path: Path, mode: str) -> Any:
-    # With no lock, a viewer that holds the file does not stop the run.
-    return h5py.File(path, mode, locking=False, rdcc_nbytes=CHUNK_CACHE)
 
 
 @contextmanager
@@ -170,8 +167,8 @@ class FrameFile:
         if not self._ranks.is_root:
             return
         if count == 0:
-            for name in self._path.name, journal.journal_name(self._path.name):
-                self._path.with_name(name).unlink(missing_ok=True)
+            self._path.unlink(missing_ok=True)
+            journal.discard(self._path)
         elif len(frame_times(self._path)) > count:
             with _changing(self._path, "r+") as file:
                 root, steps = file["VTKHDF"], file["VTKHDF/Steps"]
@@ -233,11 +230,17 @@ class FrameFile:
                 steps.attrs.modify("NSteps", self.count + 1)
         self.count += 1
 
+    def close(self) -> None:
+        if self._ranks.is_root:
+            journal.undo(self._path)
+
 
 def frame_times(path: Path) -> Array:
-    with _open(path, "r") as file:
+    def read(file: Any) -> Array:
         steps = file["VTKHDF/Steps"]
         return read_rows(dataset_id(steps, "Values"), 0, steps.attrs["NSteps"])
+
+    return read_snapshot(path, read)
 
 
 def check_frames(path: Path, count: int, time: float) -> None:
@@ -249,40 +252,51 @@ def check_frames(path: Path, count: int, time: float) -> None:
 
 def frame_layout(path: Path) -> tuple[float, dict[str, str]]:
     """Return the spacing, and each field's unit."""
-    with _open(path, "r") as file:
+
+    def read(file: Any) -> tuple[float, dict[str, str]]:
         units = {name: data.attrs["unit"] for name, data in file["VTKHDF/PointData"].items()}
         return float(file.attrs["spacing"]), units
+
+    return read_snapshot(path, read)
 
 
 def frame_axes(path: Path) -> list[int]:
     """Return the axes along which a set's particles lie. Any other set has none."""
-    with _open(path, "r") as file:
-        return [int(axis) for axis in file.attrs.get("axes", ())]
+    return read_snapshot(path, lambda file: [int(axis) for axis in file.attrs.get("axes", ())])
 
 
 def frame_triangles(path: Path) -> Array:
     """Return those of a wall. Any other set has none."""
-    with _open(path, "r") as file:
+
+    def read(file: Any) -> Array:
         is_wall = VTK_CELLS["triangle"][0] in file["VTKHDF/Types"][:1]
         return file["VTKHDF/Connectivity"][: None if is_wall else 0].reshape(-1, 3)
+
+    return read_snapshot(path, read)
 
 
 def frame_scenery(path: Path, index: int, scenery: Sequence[Surface]) -> Sequence[Surface]:
     """Return a model's scenery as it lies in a frame."""
-    with _open(path, "r") as file:
-        if POSES not in file:
-            return scenery
-        return [each.placed(1, pose[:, :3], pose[:, 3]) for each, pose in zip(scenery, file[POSES][index], strict=True)]
+    poses = read_snapshot(path, lambda file: file[POSES][index] if POSES in file else None)
+    if poses is None:
+        return scenery
+    return [each.placed(1, pose[:, :3], pose[:, 3]) for each, pose in zip(scenery, poses, strict=True)]
+
+
+def _slab(index: int, first: int, rows: int | None, file: Any) -> tuple[dict[str, Array], int]:
+    """Return some rows of a frame's fields, and how many the frame has."""
+    root = file["VTKHDF"]
+    count = _entry(root, "NumberOfPoints", _entry(root, "Steps/PartOffsets", index))
+    columns = {"position": (dataset_id(root, "Points"), _entry(root, "Steps/PointOffsets", index))}
+    for name in (fields := root["PointData"]):
+        columns[name] = dataset_id(fields, name), _entry(root, f"Steps/PointDataOffsets/{name}", index)
+    last = min(first + (rows or count), count)
+    return {name: read_rows(data, start + first, start + last) for name, (data, start) in columns.items()}, count
 
 
 def frame_slabs(path: Path, index: int, rows: int | None = SLAB) -> Iterator[dict[str, Array]]:
     """Yield a frame's fields, `rows` items at a time, or all at once."""
-    with _open(path, "r") as file:
-        root = file["VTKHDF"]
-        count = _entry(root, "NumberOfPoints", _entry(root, "Steps/PartOffsets", index))
-        columns = {"position": (dataset_id(root, "Points"), _entry(root, "Steps/PointOffsets", index))}
-        for name in (fields := root["PointData"]):
-            columns[name] = dataset_id(fields, name), _entry(root, f"Steps/PointDataOffsets/{name}", index)
-        for first in range(0, count or 1, rows or count or 1):
-            last = min(first + (rows or count), count)
-            yield {name: read_rows(data, start + first, start + last) for name, (data, start) in columns.items()}
+    slab, count = read_snapshot(path, partial(_slab, index, 0, rows))
+    yield slab
+    for first in range(rows, count, rows) if rows else ():
+        yield read_snapshot(path, partial(_slab, index, first, rows))[0]

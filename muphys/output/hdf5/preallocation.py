@@ -12,6 +12,8 @@ import numpy as np
 
 from muphys.arrays import Array
 
+FEW_CHUNKS = 8
+
 
 def placed_at_once(properties: h5py.h5p.PropDCID) -> None:
     """Make a new dataset allocate its chunks as it grows, and not write them then."""
@@ -38,11 +40,19 @@ class Allocation:
             at = at + self.chunk - within
 
 
+def _offsets(dataset: h5py.h5d.DatasetID, firsts: range) -> list[int]:
+    """Find the chunks that start at these rows. HDF5 goes through all of them to find one, so many take one pass."""
+    if len(firsts) <= FEW_CHUNKS:
+        return [dataset.get_chunk_info_by_coord((first, *[0] * (dataset.rank - 1))).byte_offset for first in firsts]
+    found: dict[int, int] = {}
+    dataset.chunk_iter(lambda chunk: found.update({chunk.chunk_offset[0]: chunk.byte_offset}))
+    return [found[first] for first in firsts]
+
+
 def preallocate(dataset: h5py.h5d.DatasetID, count: int) -> Allocation:
     """Add this many rows to a dataset that is `placed_at_once`."""
     start, *shape = dataset.shape
     chunk = dataset.get_create_plist().get_chunk()[0]
     dataset.set_extent((start + count, *shape))
     firsts = range(start - start % chunk, start + count, chunk)
-    offsets = [dataset.get_chunk_info_by_coord((first, *[0] * len(shape))).byte_offset for first in firsts]
-    return Allocation(dataset.dtype, chunk, start % chunk, offsets)
+    return Allocation(dataset.dtype, chunk, start % chunk, _offsets(dataset, firsts))

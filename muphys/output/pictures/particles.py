@@ -12,6 +12,7 @@ from muphys.output.frames.file import frame_layout, frame_scenery, frame_slabs, 
 from muphys.output.pictures.lattice import page_unit
 
 MOST_FRAMES, DEPTH = 5, 3  # spacings on each side of the cut
+PIXELS = 500  # along the domain. Finer particles are thinned out, so that the picture needs little memory
 
 
 def outline(surface: Surface, depth: int, at: float) -> Array:
@@ -23,15 +24,26 @@ def outline(surface: Surface, depth: int, at: float) -> Array:
     return (start[cut] + (a[cut] / (a[cut] - b[cut]))[:, None] * (end[cut] - start[cut])).reshape(-1, 2, 3)
 
 
-def _section(frames: Path, index: int, names: Sequence[str], depth: int, at: float, reach: float) -> list[Array]:
+def _thinned(columns: list[Array], depth: int, at: float, pixel: float) -> list[Array]:
+    """Put the rows nearest to the plane last, and with a pixel, keep only the nearest in each. Positions are first."""
+    order = np.argsort(-np.abs(columns[0][:, depth] - at))
+    if pixel:
+        across, up = np.floor(columns[0][order][::-1, [1 - depth, 2]] / pixel).T
+        order = order[::-1][np.sort(np.unique(across + 1j * up, return_index=True)[1])][::-1]
+    return [column[order] for column in columns]
+
+
+def _section(
+    frames: Path, index: int, names: Sequence[str], depth: int, at: float, spacing: float, pixel: float
+) -> list[Array]:
     """Return the positions near the plane, the nearest last, and the size of each field there."""
     parts = []
+    pixel = pixel if pixel > spacing else 0
     for slab in frame_slabs(frames, index):
-        near = np.abs(slab["position"][:, depth] - at) < reach
+        near = np.abs(slab["position"][:, depth] - at) < DEPTH * spacing
         sizes = (np.linalg.norm(v, axis=1) if v.ndim > 1 else v for v in (slab[name][near] for name in names))
-        parts.append([slab["position"][near], *sizes])
-    columns = [np.concatenate(column) for column in zip(*parts, strict=True)]
-    return [column[np.argsort(-np.abs(columns[0][:, depth] - at))] for column in columns]
+        parts.append(_thinned([slab["position"][near], *sizes], depth, at, pixel))
+    return _thinned([np.concatenate(column) for column in zip(*parts, strict=True)], depth, at, pixel)
 
 
 def draw(
@@ -49,7 +61,8 @@ def draw(
     axes = [1 - depth, 2]
     middle = 0.0 if flat else (low[depth] + high[depth]) / 2
     chosen = np.unique(np.linspace(len(times) - 1, 0, MOST_FRAMES).round().astype(int))
-    sections = [_section(frames, index, names, depth, middle, DEPTH * spacing) for index in chosen]
+    pixel = float((high - low)[axes].max()) / PIXELS
+    sections = [_section(frames, index, names, depth, middle, spacing, pixel) for index in chosen]
     scale, unit = page_unit(float((high - low)[axes].max()))
     size = (high - low)[axes]
 
@@ -62,7 +75,7 @@ def draw(
         values = np.concatenate([section[1 + n] for section in sections])
         limits = np.percentile(values, [2, 99]) if len(values) else None
         for plot, index, (position, *fields) in zip(plots[:, n], chosen, sections, strict=True):
-            width = 1.5 * scale * spacing
+            width = 1.5 * scale * max(spacing, 1.5 * pixel)
             centres = scale * position[:, axes]
             dots = EllipseCollection(width, width, 0, units="xy", offsets=centres, offset_transform=plot.transData)
             dots.set(array=fields[n], cmap="viridis" if n else "turbo", clim=limits)

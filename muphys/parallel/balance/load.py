@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from muphys.arrays import Array
-from muphys.domain.decomposition.tile_graph import graph_of, merged
+from muphys.domain.decomposition.tile_graph import graph_of, merged, on_the_root
 from muphys.domain.grid.keys import Grid
 from muphys.domain.grid.tiles import TileGraph, Tiles, regridded
 from muphys.domain.storage.fields import ItemSet, TileLoad
@@ -26,12 +26,17 @@ def _counted(load: TileLoad, grid: Grid) -> tuple[Array, Array]:
     return regridded(keys, load.grid, grid), counts * [load.work == kind for kind in KINDS]
 
 
-def load_graph(sets: Sequence[ItemSet], written: Collection[tuple[str, str]], ranks: Ranks) -> TileGraph:
-    """`written` has each (set, field) that a step writes. A weight counts nodes, or with no lattice, particles."""
+def load_graph(sets: Sequence[ItemSet], written: Collection[tuple[str, str]], ranks: Ranks) -> TileGraph | None:
+    """`written` has each (set, field) that a step writes. A weight counts nodes, or with no lattice, particles.
+
+    Every rank must call this, and the root rank alone is given the graph.
+    """
     found = (items.tile_load({field for owner, field in written if owner == items.name}) for items in sets)
     loads = sorted((load for load in found if load), key=lambda load: load.work != "nodes") or [NO_LOAD]
     grid, known = loads[0].grid, loads[0].graph
-    keys, counts = merged(ranks.allgather(merged([_counted(load, grid) for load in loads])))
+    if (whole := on_the_root(merged([_counted(load, grid) for load in loads]), ranks)) is None:
+        return None
+    keys, counts = whole
     graph = graph_of(Tiles(grid, keys), counts.sum(axis=1))
     wet = counts[:, MOVING] > 0
     wet[graph.edges[wet[graph.edges].any(axis=1)]] = True

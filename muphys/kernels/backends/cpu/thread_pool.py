@@ -30,10 +30,6 @@ QUIET_SPINS = 20_000  # a few milliseconds
 PATIENT_SPINS = 500_000  # about 0.2 ms; to yield any sooner on a busy machine costs a whole time slice
 
 
-def usable_cores() -> set[int]:
-    return os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else set(range(os.cpu_count() or 1))
-
-
 def _yield_core(code: KernelBuilder) -> None:
     if os.name == "posix":
         code.call("sched_yield", "i32", 1)
@@ -109,4 +105,5 @@ class ThreadPool:
         self._control.array[CLOSED] = 1
         for wake_up, worker in zip(self._wake_ups, self._workers, strict=True):
             wake_up.set()
-            worker.join()
+            if worker is not threading.current_thread():  # the garbage collector may run on any
+                worker.join()

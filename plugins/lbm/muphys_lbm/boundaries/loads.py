@@ -62,11 +62,11 @@ def _static_loads(
     rigid: Bodies, has_rim: Array, hydrostatics: Hydrostatics, lattice: Lattice, domain: Domain
 ) -> StaticLoads:
     low, high = domain.surface.bounds
-    touching = [
+    touching = {
         n
         for n, solid in enumerate(rigid.solids)
         if has_rim[1 + n] or np.any(solid.bounds[0] < low) or np.any(solid.bounds[1] > high)
-    ]
+    }
     (centres, areas, patches), volumes = wetted(lattice, domain, rigid.solids, touching)
     rows = np.where(patches > WALL, len(rigid.names) + patches, rigid.body_at(centres, patches))
     count = len(rigid.names) + max(domain.openings, default=0) + 1

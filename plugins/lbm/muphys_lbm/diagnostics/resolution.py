@@ -11,6 +11,7 @@ FEWEST_ACROSS = {"quadratic": 7, "interpolated": 10, "bounce-back": 20}  # nodes
 MARGIN = 1.1  # over that, in the spacing that is advised
 LITTLE_FLOW = 0.05  # of the whole
 MOST_THIN = 0.1  # of a surface's area, on parts or gaps that are thinner than the spacing
+FULLY_SAMPLED = 10  # solids; more of them share the samples of so many
 THICK_ENOUGH = 2  # spacings, in the one that is advised for those
 
 
@@ -58,8 +59,9 @@ def _thin(what: str, places: Array, sizes: Array, spacing: float) -> Check:
 def _thin_things(settings: FlowSettings, solids: Sequence[Surface], domain: Domain) -> Iterator[Check]:
     """Yield the check of the worst surface for solids, and the same for gaps, if there are any."""
     parts, gaps = [], []
+    share = min(FULLY_SAMPLED / max(len(solids), 1), 1)
     for name, surface in ("", domain.surface), *zip(settings.solids, solids, strict=True):
-        places, inside, outside = thicknesses(surface, domain.surface.bounds)
+        places, inside, outside = thicknesses(surface, domain.surface.bounds, share=share if name else 1)
         if not name:  # its inside is the fluid; and a short period is no gap
             is_wall = ~domain.on_periodic_face(places[:, None])
             places, inside, outside = places[is_wall], outside[is_wall], inside[is_wall]

@@ -3,12 +3,13 @@
 import itertools
 import math
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 from scipy.sparse import coo_array, diags_array
 from scipy.sparse.linalg import cg
 
-from muphys.kit import WALL, Array, Domain, Lattice, Links, Passage, Surface
+from muphys.kit import WALL, Array, Domain, Lattice, Links, Passage, Surface, TileGraph
 from muphys_lbm.conditions.harmonics import over_a_cycle, peak
 from muphys_lbm.conditions.matching import OpeningConditions
 from muphys_lbm.settings import FlowSettings
@@ -35,12 +36,10 @@ def duct_radius(domain: Domain, solids: Sequence[Surface]) -> float:
     return max([mean, *(opening.diameter / 2 for opening in domain.openings.values())])
 
 
-def _widths(lattice: Lattice, nodes: Array, edges: Array, domain: Domain) -> Array:
+def _widths(nodes: Array, cuts: Array, edges: Array) -> Array:
     """Return, for each tile, a multiple of the vessel's width there: the nodes for each wall link nearby."""
     a, b = edges.T
     count = len(nodes)
-    tile = Links("walls", lattice, [WALL]).tile
-    cuts = domain.total(np.ones(len(tile), bool), tile, count)
 
     def nearby(x: Array) -> Array:
         return x + np.bincount(a, x[b], count) + np.bincount(b, x[a], count)
@@ -49,27 +48,21 @@ def _widths(lattice: Lattice, nodes: Array, edges: Array, domain: Domain) -> Arr
     return nearby(nodes) / np.maximum(nearby(cuts), LINKS_PER_FACE * nodes ** (2 / 3))
 
 
-def _narrowest_passage(conditions: OpeningConditions, lattice: Lattice, domain: Domain) -> float:
+def _darcy_speed(flows: Sequence[float], spacing: float, graph: TileGraph, links: list[Array]) -> float:
     """Return the greatest mean speed of a Darcy flow between the openings, solved over the tiles.
 
+    `links` has each tile's count of those to the wall, of those to the drains, and of those to each opening of `flows`.
     With one permeability, that is a potential flow, which over-feeds narrow branches. With one that grows
     as the square of the width, as a pipe's does, it crowds the core of a wide vessel. So the lesser counts.
     """
-    graph = lattice.graph
     a, b = graph.edges.T
     count = len(graph.weights)
-    spacing = lattice.grid.spacing
-    links = Links("openings", lattice, conditions.names)
-    opening, tile = links.patch, links.tile
+    cuts, draining, *feeding = links
     lengths = np.maximum(np.linalg.norm(graph.centres[a] - graph.centres[b], axis=1) / spacing, 1)
     source = np.zeros(count)
-    drains = list(conditions.pressures) or conditions.outlets[:1]
-    for n, flow in conditions.at_peak.items():
-        if n in drains:
-            continue
-        through = domain.total(opening == n, tile, count)
-        source += flow / conditions.throughput * through / through.sum()
-    drain = domain.total(np.isin(opening, drains), tile, count) / 20
+    for flow, through in zip(flows, feeding, strict=True):
+        source += flow * through / through.sum()
+    drain = draining / 20
 
     def fastest(permeability: Array) -> float:
         conductance = 2 / (1 / permeability[a] + 1 / permeability[b]) * graph.contacts / lengths
@@ -86,15 +79,27 @@ def _narrowest_passage(conditions: OpeningConditions, lattice: Lattice, domain: 
         carries_much = np.linalg.norm(through, axis=1) / 2 > THROAT_FRACTION
         return float(speed[(graph.weights >= np.median(graph.weights)) | carries_much].max())
 
-    permeabilities = np.ones(count), _widths(lattice, graph.weights, graph.edges, domain) ** 2
-    return min(map(fastest, permeabilities)) * conditions.throughput / spacing**2
+    permeabilities = np.ones(count), _widths(graph.weights, cuts, graph.edges) ** 2
+    return min(map(fastest, permeabilities))
 
 
-def _speed_of_flows(conditions: OpeningConditions, lattice: Lattice, domain: Domain) -> float:
+def _narrowest_passage(conditions: OpeningConditions, lattice: Lattice) -> float:
+    links = Links("openings", lattice, conditions.names)
+    opening, tile = links.patch, links.tile
+    drains = list(conditions.pressures) or conditions.outlets[:1]
+    flows = {n: flow / conditions.throughput for n, flow in conditions.at_peak.items() if n not in drains}
+    tallies = [Links("walls", lattice, [WALL]).tile, tile[np.isin(opening, drains)]]
+    tallies += [tile[opening == n] for n in flows]
+    spacing = lattice.grid.spacing
+    speed = lattice.over_tiles(tallies, partial(_darcy_speed, list(flows.values()), spacing))
+    return speed * conditions.throughput / spacing**2
+
+
+def _speed_of_flows(conditions: OpeningConditions, lattice: Lattice) -> float:
     if not conditions.throughput:
         return 0.0
     means = [peak(flow) / conditions.areas[n] for n, flow in conditions.expected.items()]
-    return PEAK_OVER_MEAN * max(*means, _narrowest_passage(conditions, lattice, domain))
+    return PEAK_OVER_MEAN * max(*means, _narrowest_passage(conditions, lattice))
 
 
 def throat_speed(conditions: OpeningConditions, narrows: Sequence[Passage]) -> float:
@@ -128,7 +133,7 @@ def speed_and_viscosity(
 
     It is at least the `known` one.
     """
-    given = settings.max_speed or max(_speed_of_flows(conditions, lattice, domain), known)
+    given = settings.max_speed or max(_speed_of_flows(conditions, lattice), known)
     resisted = not settings.max_speed and domain.greatest(len(lattice.cuts.keys))
     gradients = _pressure_gradients(settings, conditions, domain, radius) if resisted else []
 

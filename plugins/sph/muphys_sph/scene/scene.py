@@ -1,7 +1,6 @@
 """The tank and the solids: what is open to the liquid, and the particles that stand for the rest."""
 
 from functools import cached_property, partial
-from itertools import compress
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -24,6 +23,7 @@ class Scene:
         self.settings = settings.solids
         self.solids = {name: self.zones.region(each, ["sph", "solids", name]) for name, each in self.settings.items()}
         self.bodies = {"domain": self.tank, **self.solids}
+        self._regions = list(self.bodies.values())
         self.moves = np.array([False, *(solid.moves for solid in self.settings.values())])  # for each body
         self._bounds = np.array([body.surface.bounds for body in self.bodies.values()])
         self._low, self._high = domain.surface.bounds
@@ -49,10 +49,21 @@ class Scene:
     def in_solid(self, points: Array, count: int | None = None, *, moving: bool = False) -> Array:
         """Tell which points are in one of the first `count` solids: a fixed one, or else one that moves."""
         found = np.zeros(len(points), bool)
-        for solid in compress(list(self.solids.values())[:count], self.moves[1:] == moving):
-            low, high = solid.surface.bounds
-            near = np.flatnonzero(np.all((points >= low) & (points <= high), axis=1))
-            found[near] |= solid.contains(points[near])
+        if not len(points):
+            return found
+        low, high = self._bounds[1:, 0], self._bounds[1:, 1]
+        may_hold = np.all((low <= points.max(axis=0)) & (high >= points.min(axis=0)), axis=1)
+        numbers = np.flatnonzero((may_hold & (self.moves[1:] == moving))[:count])
+        if not len(numbers):
+            return found
+        axis = np.ptp(low[numbers], axis=0).argmax()  # each solid looks only at its own slice of the points
+        order = np.argsort(points[:, axis])
+        along = points[order, axis]
+        for n in numbers:
+            near = order[np.searchsorted(along, low[n, axis]) : np.searchsorted(along, high[n, axis], "right")]
+            near = near[np.all((points[near] >= low[n]) & (points[near] <= high[n]), axis=1)]
+            if len(near):
+                found[near] |= self._regions[1 + n].contains(points[near])
         return found
 
     def is_solid(self, points: Array) -> Array:
@@ -86,7 +97,7 @@ class Scene:
                 kept &= ~(covered(ahead, n) | (n < number and covered(behind, n)))
             return kept
 
-        bodies = list(self.bodies.values())
+        bodies = self._regions
         bounds = self._bounds
         margin = self.domain.spacing
         touches = np.all(
@@ -135,7 +146,7 @@ class Scene:
         found = self.in_tank_wall(points)
         if number:
             is_free = self.moves[number] | (~found & ~self.in_solid(points, number - 1))
-            found = list(self.bodies.values())[number].contains(points) & is_free
+            found = self._regions[number].contains(points) & is_free
         return found & self._in_period(points)
 
     def _within_reach(self, number: int) -> Array:
@@ -143,7 +154,7 @@ class Scene:
         own = self.skins[number].centres
         if not self.is_delta_plus or self.moves[number] or self.moves[1:].all():
             return own
-        whole = self._facing_the_liquid(list(self.bodies.values())[number].skin, number).centres
+        whole = self._facing_the_liquid(self._regions[number].skin, number).centres
         others = self.skin.centres[~self.moves[self.skin_bodies] & (self.skin_bodies != number) & self.is_exposed]
         low, high = whole.min(axis=0) - self.cutoff, whole.max(axis=0) + self.cutoff
         others = others[np.all((others > low) & (others < high), axis=1)]
@@ -153,7 +164,7 @@ class Scene:
     def walls(self, numbers: list[int]) -> list[Filling]:
         """For each of these bodies, particles that fill it exactly, to the depth that the liquid can feel."""
         borders = self.borders()
-        bodies = list(self.bodies.values())
+        bodies = self._regions
 
         def filled(n: int) -> Filling:
             cells = bodies[n].cells_near(self._within_reach(n), self.cutoff)

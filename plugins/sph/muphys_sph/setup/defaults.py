@@ -102,7 +102,7 @@ def check_room(liquid: list[Region], scene: Scene) -> None:
     if enough > spacing:
         need = f"about {count(spacing):.2g} particles, in {show(BYTES_PER_PARTICLE * count(spacing), 'B')} of memory"
         limits = f"{show(domain.free_bytes, 'B')} is free, and a side may be {MOST_ALONG:,} spacings"
-        advice = f"Use {show(round_down(1.1 * enough), 'm')} or more. {domain.size_in_words}"
+        advice = f"Use {show(round_down(1.25 * enough), 'm')} or more. {domain.size_in_words}"
         raise domain.refuse("domain.spacing", f"{show(spacing, 'm')} makes {need}; {limits}. {advice}")
 
 
