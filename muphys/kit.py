@@ -31,6 +31,8 @@ from muphys.domain.particles.particles import DISPLACEMENT, Particles
 from muphys.domain.particles.regions import Grading, Region, Skin
 from muphys.domain.partitioner import Partitioner
 from muphys.domain.storage.fields import Field
+from muphys.errors import InputError
+from muphys.geometry.formats.xml import read_xml
 from muphys.geometry.mesh.surface import WALL, Opening, Surface
 from muphys.geometry.placing import rotation
 from muphys.geometry.queries.thickness import thicknesses
@@ -57,7 +59,7 @@ from muphys.kernels.views.gradients import WithGradient
 from muphys.kernels.views.link_sample import LinkSample
 from muphys.kernels.views.sample import Sample, Sampled
 from muphys.kernels.views.stored import Stored
-from muphys.plugins import Starter, hook, written_for
+from muphys.plugins import Source, Starter, hook, written_for
 from muphys.schedule.model import Check, Model, Physics, Settling
 
 __all__ = [
@@ -83,6 +85,7 @@ __all__ = [
     "Grading",
     "History",
     "Host",
+    "InputError",
     "KeyProblem",
     "Lattice",
     "LinkSample",
@@ -114,6 +117,7 @@ __all__ = [
     "Shape",
     "Shaped",
     "Skin",
+    "Source",
     "Spread",
     "Stage",
     "Starter",
@@ -145,6 +149,7 @@ __all__ = [
     "product",
     "quantity",
     "quantity_or_table",
+    "read_xml",
     "require",
     "rotation",
     "round_down",

@@ -48,8 +48,20 @@ class Hooks:
         """Return {".suffix": read}, where `read(path)` gives a surface's (n, 3) points and (m, 3) triangles."""
 
     @_specification(firstresult=True)
-    def muphys_starter(self, surface: Any) -> Any:
+    def muphys_starter(self, surface: Any, source: "Source") -> Any:
         """Return a `Starter` for a surface in its file's own unit, or None if it does not suit this plugin."""
+
+
+@dataclass(frozen=True)
+class Source:
+    """What `muphys new` was given. A terrain's surface bounds the space above the ground."""
+
+    kind: str  # "vessel", "solid" or "terrain"
+    path: Path  # a file, or a folder
+    shape: str  # the lines of TOML that name it
+    case: Path  # the file that is to be written
+    unit: str = ""  # if the user or the file states it
+    metres: float = 0.0  # in that unit
 
 
 @dataclass(frozen=True)
@@ -60,6 +72,11 @@ class Starter:
     spacing: float  # in that unit
     until: str
     tables: str  # commented TOML
+    geometry: str = ""  # the lines of [domain.geometry], if that is not just the file
+    cycles: int = 0  # in place of `until`
+    other_units: Sequence[str] = ()  # that are plausible too
+    files: Mapping[str, str] = field(default_factory=dict)  # the text of each that the case needs beside it, by name
+    warnings: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
@@ -175,12 +192,16 @@ class Registry:
             raise InputError(f"[{table}]: {' and '.join(p.name for p in owners)} both read it. Uninstall one.")
         return owners[0].physics[table] if owners else None
 
-    def starter(self, surface: Any, warn: Callable[[str], None]) -> Starter | None:
+    def starter(self, surface: Any, source: Source, warn: Callable[[str], None]) -> Starter | None:
         """Return the first proposal. The plugins are asked one by one, so that one that fails stops no other."""
         for offer in reversed(self._manager.hook.muphys_starter.get_hookimpls()):
+            if source.kind == "terrain" and "source" not in offer.argnames:  # it would take the ground for a vessel
+                continue
             try:
-                if starter := offer.function(*[surface for _ in offer.argnames]):
+                if starter := offer.function(*[source if name == "source" else surface for name in offer.argnames]):
                     return cast(Starter, starter)
+            except InputError:
+                raise
             except Exception as error:
                 warn(f"the plugin {offer.plugin_name} failed to propose a case ({in_words(error)}).")
         return None

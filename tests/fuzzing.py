@@ -16,7 +16,8 @@ from pathlib import Path
 import nibabel
 import nrrd
 import numpy as np
-from geometry import writers
+from geometry import labelled_files, specimens, volume_writers, writers
+from geometry.labelled_files import CGS, JOB, SOLVER
 from harness import PIPE
 
 import muphys
@@ -24,6 +25,7 @@ from muphys.domain.storage.capacity import peak_bytes
 from muphys.geometry.files import read_surface
 from muphys.geometry.placing import surface_of
 from muphys.output.report.plots import read_measured
+from muphys_lbm.starter.simvascular import job_in
 
 SECONDS, BYTES = 10, 4 << 30  # for each file, and of address space
 WORDS = [
@@ -49,6 +51,8 @@ TABLES = {
 SURVEYS = {
     "points.xyz": b"x,y,z\n0,0,0\n9,0,0.5\n9,9,2\n0,9,1\n4,5,-9999\n3,3,1\n",
     "grid.asc": b"ncols 3\nnrows 2\nxllcorner 5\nyllcorner 7\ncellsize 4\nNODATA_value -77\n1 2 3\n2 -77 1.5\n",
+    "grass.txt": b"north: 15\nsouth: 7\neast: 17\nwest: 5\nrows: 2\ncols: 3\nmultiplier: 2\n1 2 3\n2 * 1.5\n",
+    "feet.csv": b"x/ft,y (ft),depth [m]\n0,0,0\n90,0,0.5\n90,90,2\n0,90,1\n",
 }
 
 
@@ -67,7 +71,32 @@ def images(folder):
         nrrd.write(str(folder / f"{encoding}.nrrd"), mask, {"spacings": [1, 1, 2], "encoding": encoding})
     meta = b"NDims = 3\nDimSize = 5 5 5\nElementSpacing = 1 1 2\nElementType = MET_UCHAR\nElementDataFile = LOCAL\n"
     found = {"raw.mha": meta + mask.tobytes(), "zlib.mha": b"CompressedData = True\n" + meta + zlib.compress(mask)}
-    return found | {name: (folder / name).read_bytes() for name in ("mask.nii", "raw.nrrd", "gzip.nrrd")}
+    segments = {"kinds": ["list", *["domain"] * 3], "spacings": [np.nan, 1, 1, 2], "encoding": "raw"}
+    segments |= {"Segment0_Name": "lumen", "Segment1_Name": "plaque"}
+    nrrd.write(str(folder / "two.seg.nrrd"), np.array([mask, mask]), segments)
+    return found | {
+        name: (folder / name).read_bytes() for name in ("mask.nii", "raw.nrrd", "gzip.nrrd", "two.seg.nrrd")
+    }
+
+
+def labelled(folder):
+    tube, names = labelled_files.tapered(4), ["wall", "inlet", "top"]
+    boxes = specimens.joined(specimens.cuboid(), specimens.cuboid(centre=(0.5, 0.3, 0.2)))
+    return {
+        "solids.stl": labelled_files.stl_text(*tube, names).encode(),
+        "groups.obj": labelled_files.obj_text(*tube, names).encode(),
+        "overlap.obj": labelled_files.obj_text(boxes[0], [boxes[1]], ["both"]).encode(),
+        "faces.vtp": labelled_files.save_vtp(folder / "faces.vtp", *tube, "CellEntityIds", DataMode=0).read_bytes(),
+    }
+
+
+def of_the_model(path):
+    return volume(path.with_suffix(".vtp"))
+
+
+def job(path):
+    found = job_in(path.parents[1] if path.suffix == ".sjb" else path.parent, {"root", "lumen_inlet"})
+    return found.density if found else 0
 
 
 def volume(path):
@@ -96,8 +125,16 @@ def ground(path):
 
 def targets(folder):
     """For each file's name, its content, and what reads it and gives a finite number."""
+    labelled_files.save_model(folder)
+    for name in "Simulations", "solver":
+        (folder / name).mkdir()
+    (folder / "solver" / "in.flow").write_text("3 16\n0 -1\n0.5 -3\n1 -1\n")
     groups = [
-        (writers.samples(folder) | images(folder), volume),
+        (writers.samples(folder) | images(folder) | labelled(folder), volume),
+        (volume_writers.grids(folder) | volume_writers.gmsh(folder) | volume_writers.images(folder), volume),
+        ({"Models/tube.mdl": labelled_files.MODEL.encode()}, of_the_model),
+        ({"Simulations/job.sjb": JOB.format(**CGS).encode(), "solver/solver.xml": SOLVER.encode()}, job),
+        ({"map.tif": volume_writers.save_geotiff(folder / "map.tif", np.eye(4), (5, 13)).read_bytes()}, ground),
         ({"pipe.toml": PIPE.encode(), "tank.toml": TANK}, case),
         (TABLES, waveform),
         ({"measured.csv": TABLES["commas.csv"]}, measurements),

@@ -15,9 +15,13 @@ from muphys.case.units import LARGEST
 NUMBER = re.compile(r"[-+]?(?:\d++[.,]?\d*+|[.,]\d++)(?:[eEdD][-+]?\d+)?", re.ASCII)
 GROUPED = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")  # the comma may mark decimals or thousands
 WORD = re.compile(r'"[^"]*"|[^\s(\[]+(?:\s?[(\[][^)\]]{0,80}[)\]])?|\S+')  # a unit in brackets stays with its name
-BRACKETED = re.compile(r"(.*?)[(\[](.+)[)\]]\s*", re.DOTALL)
+# What a spreadsheet or a program writes where a number could not be found.
+NO_NUMBER = re.compile(
+    r"#(?:[A-ZÄÖÜ¡¿/0]+[!?]|N/?[AVD]\b|##+(?= *(?:[,;\t]|$)))|(?i:[-+]?(?:nan|inf|n/?a|null|err:\d+)\b)"
+)
 TIME = re.compile(r"(t|time|seconds?)(\b(?!\.\w)|_)", re.IGNORECASE)
 COMMENT = ("#", "%", "//", "!")
+MARKS = str.maketrans(",dD", ".ee")  # a decimal comma, and Fortran's exponent
 SAMPLE = 200  # lines at each end that decide the separator
 LONGEST_LINE, MOST_CELLS, LONGEST_HEADING = 100_000, 20_000_000, 500
 
@@ -27,12 +31,7 @@ class Columns:
     headings: list[str]  # "" where there is none
     numbers: Array  # (rows, columns), NaN for a cell that holds no number
     lines: Array  # of the rows, counted from 1
-
-
-def name_and_unit(heading: str) -> tuple[str, str]:
-    """Split "flow (mL/s)". With no brackets, the unit is ""."""
-    found = BRACKETED.fullmatch(heading)
-    return (found[1].strip(), found[2].strip()) if found else (heading.strip(), "")
+    notes: tuple[str, ...] = ()  # of the lines with numbers that were passed over
 
 
 def time_column(table: Columns) -> int:
@@ -56,6 +55,19 @@ def _is_numbers(cells: list[str]) -> bool:
     return len(filled) > 1 and all(map(NUMBER.fullmatch, filled[:2]))
 
 
+def _is_comment(line: str) -> bool:
+    return line.lstrip().startswith(COMMENT) and not (NO_NUMBER.match(line.lstrip()) and re.search(r"\d\W*$", line))
+
+
+def _is_count(rows: list[list[str]]) -> bool:
+    """SimVascular writes the number of rows first. A row that fits among the others is no such count."""
+    filled = [cell for cell in rows[0] if cell]
+    if filled[0] != str(len(rows) - 1) or len(filled) > 2 or not all(cell.isdecimal() for cell in filled):
+        return False
+    starts = [float(next(filter(None, cells)).translate(MARKS)) for cells in rows[:3]]
+    return len(starts) < 3 or (starts[1] - starts[0]) * (starts[2] - starts[1]) <= 0
+
+
 def _check_commas(rows: dict[int, list[str]]) -> None:
     commas = [(line, cell) for line, cells in rows.items() for cell in cells if "," in cell]
     points = any("." in cell for cells in rows.values() for cell in cells)
@@ -73,7 +85,7 @@ def _headings(above: list[str], separator: str, width: int) -> list[str]:
             if len(cells) >= width and cells[width - 1] and not any(cells[width:]):
                 fitting.append(cells[:width])
                 break
-    if len(fitting) > 1 and re.fullmatch(r"[(\[]?(m?s|sec|min)[)\]]?", fitting[-1][0]):
+    if len(fitting) > 1 and re.fullmatch(r"[(\[]?(m?s|sec|min|[ckm]?m|ft)[)\]]?", fitting[-1][0]):
         return [f"{name.partition(' (')[0]} ({unit.strip('()[]')})" for name, unit in zip(*fitting[-2:], strict=True)]
     return fitting[-1] if fitting else [""] * width
 
@@ -88,7 +100,7 @@ def columns_in(text: str, wanted: str) -> Columns:
     for n, line in lines.items():
         if len(line) > LONGEST_LINE:
             raise ValueError(f"line {n} has over {LONGEST_LINE:,} characters. Give {wanted} on each line")
-    plain = {n: line.partition(" #")[0] for n, line in lines.items() if not line.lstrip().startswith(COMMENT)}
+    plain = {n: re.split(r" #(?![A-Z/0]+[!?])", line)[0] for n, line in lines.items() if not _is_comment(line)}
     sample = [*plain.values()][:SAMPLE] + [*plain.values()][-SAMPLE:]
     separator = max([";", "\t", "|", ",", ""], key=lambda each: sum(_is_numbers(_cells(x, each)) for x in sample))
     split = {n: _cells(line, separator) for n, line in plain.items()}
@@ -96,25 +108,28 @@ def columns_in(text: str, wanted: str) -> Columns:
     if len(rows) < 2:
         raise ValueError(f"it has no two rows of numbers. Give {wanted} on each line")
     first, last = min(rows), max(rows)
-    if rows[first][0] == str(len(rows) - 1) and all(cell.isdecimal() for cell in rows[first] if cell):
-        del rows[first]  # the number of rows, as SimVascular writes it
+    if _is_count(list(rows.values())):
+        del rows[first]
     width = max(n + 1 for cells in rows.values() for n, cell in enumerate(cells) if cell)
     if len(rows) * width > MOST_CELLS:
         raise ValueError(f"it has {len(rows):,} rows of up to {width:,} cells, which is too many. Save a part of it")
+    notes = []
     for n, cells in split.items():
         if n in rows or n == first:
             continue
         numeric = [bool(NUMBER.fullmatch(cell)) for cell in cells if cell]
         spoilt_first = n == first - 1 and len(cells) == width and any(numeric)
-        if first < n < last or spoilt_first or (n > last and any(numeric[:1])):
+        is_spoilt = any(numeric) and bool(NO_NUMBER.match(next(filter(None, cells))))
+        if first < n < last or spoilt_first or is_spoilt or (n > last and any(numeric[:1])):
             raise ValueError(f'line {n}, "{lines[n].strip()[:40]}", is not a row of numbers. Correct it, or remove it')
+        if n > last and any(numeric):
+            notes.append(f'line {n}, "{lines[n].strip()[:40]}", is taken for a footer, and is left out.')
     rows = {n: [cell if NUMBER.fullmatch(cell) else "" for cell in cells] for n, cells in rows.items()}
     _check_commas(rows)
 
-    marks = str.maketrans(",dD", ".ee")
     numbers = np.full((len(rows), width), np.nan)
     for row, cells in zip(numbers, rows.values(), strict=True):
-        row[: len(cells)] = [float(cell.translate(marks) or "nan") for cell in cells[:width]]
+        row[: len(cells)] = [float(cell.translate(MARKS) or "nan") for cell in cells[:width]]
     too_large = np.array(list(rows))[np.any(np.abs(numbers) > LARGEST, axis=1)]
     if len(too_large):
         raise ValueError(f"line {too_large[0]} has a number beyond {LARGEST:g}. Check its exponent")
@@ -123,4 +138,4 @@ def columns_in(text: str, wanted: str) -> Columns:
     if any(headings) and not headings[0] and kept.sum() > 2:  # the numbers of the rows, as a data frame saves them
         kept[0] = False
     headings = [heading[:LONGEST_HEADING] for heading, keep in zip(headings, kept, strict=True) if keep]
-    return Columns(headings, numbers[:, kept], np.array(list(rows)))
+    return Columns(headings, numbers[:, kept], np.array(list(rows)), tuple(notes[:3]))

@@ -1,7 +1,5 @@
 """A setting that varies over time, and comes from a file: `{ file = "inflow.csv", unit = "mL/s" }`."""
 
-import re
-from contextlib import suppress
 from dataclasses import dataclass
 from typing import Annotated, Any, Self
 
@@ -9,13 +7,17 @@ import numpy as np
 from pydantic import BeforeValidator, Field, PrivateAttr, ValidationInfo, field_serializer, model_validator
 
 from muphys.arrays import Array
-from muphys.case.columns import Columns, name_and_unit, read_columns, time_column
+from muphys.case.columns import Columns, read_columns, time_column
+from muphys.case.headings import name_and_unit, unit_in, words_of
 from muphys.case.settings import Duration, File, KeyProblem, Number, Settings, quantity_or_table, suggestion
 from muphys.case.units import factor, show, to_si
 from muphys.errors import InputError
 
 CLOSED = 1e-3  # of the range: a last value this near to the first repeats it
 LONGEST_CYCLE = 60  # beyond this, times with no unit may well be in ms
+NOTED_JUMP = 0.05  # of the range
+# Words of a heading that may mean the opposite sign to a setting's.
+REVERSED = {"outflow", "out", "outward", "down", "downward", "downwards", "clockwise", "cw", "suction", "vacuum"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,16 +38,13 @@ class History:
 
 def _unit_size(heading: str, given: str | None, si: str, key: str) -> float | None:
     """Return the size of the unit that the case or else the heading gives, if either does."""
-    bracketed = name_and_unit(heading)[1]
     written = None
-    last_word = re.split(r"[\s_]", heading)[-1]
-    unit = bracketed or last_word
-    for spelling in (unit, unit.lower()) if len(heading) > 1 else ():  # one letter is a name, and no unit
-        with suppress(ValueError):
-            written = written or factor(spelling, si)
+    try:
+        written = factor(unit, si) if (unit := unit_in(heading, si)) else None
+    except ValueError as error:
+        if given is None:
+            raise KeyProblem(key, str(error)) from None
     if given is None:
-        if bracketed and written is None:
-            raise KeyProblem(key, f'the heading "{heading}" names no unit of {si}. Give the unit of that column')
         return written
     try:
         size = factor(given, si)
@@ -78,10 +77,16 @@ class OverTime(Settings):
 
     _history: History = PrivateAttr()
     _si: str = PrivateAttr()
+    _notes: list[str] = PrivateAttr(default_factory=list)
 
     @property
     def history(self) -> History:
         return self._history
+
+    @property
+    def notes(self) -> list[str]:
+        """What the user should know of how the file was read."""
+        return [f"{self.file.name}: {note}" for note in self._notes]
 
     @field_serializer("mean")
     def _with_unit(self, mean: float | None) -> str:
@@ -107,6 +112,7 @@ class OverTime(Settings):
         except (ValueError, InputError) as error:
             raise KeyProblem("file", str(error)) from None
         chosen = self._chosen(table)
+        self._notes += table.notes
         order = slice(None, None, -1 if np.all(np.diff(table.numbers[:, chosen[0]]) < 0) else 1)
         rows = table.numbers[order, chosen]
         lines = table.lines[order]
@@ -141,7 +147,11 @@ class OverTime(Settings):
         ends_early = 0.5 * gap < period - span < 2 * gap
         if ends_early or not (closed or abs(period - span) < 0.5 * gap):
             times, values = np.append(times, period if ends_early else span + gap), np.append(values, values[0])
-        return History(times * (period / times[-1]), np.append(values[:-1], values[0]), period)
+        elif closed:
+            values = np.append(values[:-1], values[0])
+        elif abs(values[-1] - values[0]) > NOTED_JUMP * np.ptp(values):
+            self._notes.append("its last value is not its first, so it jumps at the end of each cycle.")
+        return History(times * (period / times[-1]), values, period)
 
     @model_validator(mode="after")
     def _read(self, info: ValidationInfo) -> Self:
@@ -150,6 +160,10 @@ class OverTime(Settings):
         times, values, time_heading, heading = self._samples()
         second = _unit_size(time_heading, self.time_unit, "s", "time_unit")
         size = _unit_size(heading if self.mean is None else "", self.unit, self._si, "unit")
+        is_reversed = REVERSED & {*words_of(heading)} - ({"out", "outflow", "outward"} if self._si == "Pa" else set())
+        if is_reversed and self.scale is None and self.mean is None:
+            problem = f'the heading "{heading}" may count the other way than this setting does.'
+            raise KeyProblem("scale", f"{problem} Add scale = -1 if it does, and scale = 1 if not")
         times, values = times * (second or 1), values * (size or to_si(self._si, 1, info))
         cyclic = context["cyclic"] or self.period
         history = self._one_cycle(times, values, bool(second)) if cyclic else History(times, values, None)

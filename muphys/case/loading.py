@@ -23,7 +23,7 @@ from muphys.case.units import factor
 from muphys.errors import InputError
 from muphys.plugins import CORE_TABLES, registry, using
 
-SURFACE_FILE = re.compile(r"\.(stl|obj|ply|vtp|vtk)(\.gz)?$", re.IGNORECASE)
+SURFACE_FILE = re.compile(r"\.(stl|obj|ply|vtp|vtu|vtk|msh)(\.gz)?$", re.IGNORECASE)
 KEY_PART = r'(?: *"[^"]+" *|[^."]+)'  # of a dotted key; quotes let a name hold a dot
 LARGEST, DEEPEST = 1 << 20, 32  # bytes, and levels of tables and lists
 # The TOML reader's time and memory grow with the square of a key's parts.

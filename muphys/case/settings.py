@@ -4,6 +4,7 @@ import difflib
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 from urllib.parse import unquote
@@ -93,7 +94,7 @@ def path_text(path: Path | str) -> str:
     return re.sub("[\udc80-\udcff]", lambda found: f"%{ord(found[0]) & 0xFF:02X}", str(path))
 
 
-def _beside_the_case(path: Path, info: ValidationInfo) -> Path:
+def _beside_the_case(may_be_a_folder: bool, path: Path, info: ValidationInfo) -> Path:
     folder = (info.context or {}).get("folder", Path())
     found = folder / path.expanduser()
     try:
@@ -101,7 +102,7 @@ def _beside_the_case(path: Path, info: ValidationInfo) -> Path:
             found = folder / str(path).replace("\\", "/")
         if not found.exists():
             found = folder / unquote(str(path), errors="surrogateescape")
-        if found.is_file():
+        if found.is_file() or (may_be_a_folder and found.is_dir() and path.name):
             return found.resolve()
     except OSError as error:
         raise ValueError(f"{error.strerror}. Correct the path") from None
@@ -124,7 +125,8 @@ Distance = Annotated[float, quantity("m", positive=True)]
 Duration = Annotated[float, quantity("s", positive=True)]
 Angle = Annotated[float, quantity("rad")]
 Point = Annotated[tuple[Length, ...], AfterValidator(_two_or_three)]
-File = Annotated[Path, AfterValidator(_beside_the_case), PlainSerializer(path_text)]
+File = Annotated[Path, AfterValidator(partial(_beside_the_case, False)), PlainSerializer(path_text)]
+FileOrFolder = Annotated[Path, AfterValidator(partial(_beside_the_case, True)), PlainSerializer(path_text)]
 Number = Annotated[float, Field(strict=True)]  # a setting that has no unit
 Count = Annotated[int, Field(strict=True, ge=0), BeforeValidator(_whole)]
 Positive = Annotated[float, Field(strict=True), AfterValidator(above_zero)]

@@ -11,6 +11,7 @@ from pydantic import (
     StrictBool,
     StrictInt,
     ValidationInfo,
+    field_validator,
     model_serializer,
     model_validator,
 )
@@ -19,6 +20,7 @@ from muphys.case.settings import (
     Angle,
     Distance,
     File,
+    FileOrFolder,
     Formerly,
     KeyProblem,
     Length,
@@ -28,9 +30,9 @@ from muphys.case.settings import (
     Settings,
     suggestion,
 )
-from muphys.case.units import LengthUnit
+from muphys.case.units import NUMBER_AND_UNIT, LengthUnit
 
-IMAGES = (".nii", ".nrrd", ".nhdr", ".mha", ".mhd")
+IMAGES = (".nii", ".nrrd", ".nhdr", ".mha", ".mhd", ".vti", ".tif", ".tiff", ".dcm")
 
 
 class Placed(Settings):
@@ -173,20 +175,28 @@ def _listed(label: Any) -> Any:
 
 
 class SurfaceFile(Placed):
-    file: File
-    """A surface, or an image."""
+    file: FileOrFolder
+    """A surface, a volume mesh or an image; or a folder of slices, or of a SimVascular project."""
     unit: LengthUnit
     """That of the file. It may be left out if `domain.unit` is given."""
-    label: Annotated[tuple[StrictInt, ...], BeforeValidator(_listed)] | None = None
-    """The value, or values, of the vessel's voxels in an image that has several."""
+    label: Annotated[tuple[StrictInt | str, ...], BeforeValidator(_listed)] | None = None
+    """The value, or values, of the vessel's voxels in an image that has several; or the names of its segments."""
     level: Number | None = None
     """The value at the wall, in an image of shades."""
     smoothing: Annotated[float, Field(strict=True, ge=0, le=10)] | None = None
     """The width, in voxels, over which an image's wall is smoothed."""
     ends: tuple[Point, ...] | None = None
-    """Points by closed ends, which are cut open there. They are placed with the file."""
+    """Points by closed ends, which are cut open there. They are in the file's coordinates and unit."""
     extension: Annotated[float, Field(strict=True, ge=0, le=100)] | None = None
     """The length, in its own diameters, of a straight tube that is added to each opening."""
+
+    @field_validator("ends", mode="before")
+    @classmethod
+    def _in_the_files_unit(cls, ends: Any, info: ValidationInfo) -> Any:
+        if isinstance(ends, list | tuple):
+            return [cls._in_the_files_unit(each, info) for each in ends]
+        is_bare = (found := NUMBER_AND_UNIT.fullmatch(str(ends).strip())) and not found[2]
+        return f"{ends} {info.data.get('unit', 'm')}" if is_bare else ends
 
     @model_validator(mode="after")
     def _one_reading(self) -> Self:
@@ -201,15 +211,15 @@ class Terrain(Placed):
     shape: Literal["terrain"]
     """As the domain, the space above the ground. As a solid, the ground."""
     file: File
-    """Points with x, y and z, an Esri ASCII grid, or a surface."""
+    """Points with x, y and z, a GeoTIFF, an Esri or GRASS ASCII grid, or a surface."""
     unit: LengthUnit = "m"
-    """That of the file. The default is the domain's."""
+    """That of the file, where the file states none. The default is the domain's."""
     start: tuple[Length, Length] | None = Field(None, alias="from")
     """A corner [x, y] of the part to take. The default is all that the data spans."""
     end: tuple[Length, Length] | None = Field(None, alias="to")
     """The opposite corner."""
-    depths: StrictBool = False
-    """Whether the file's z is measured downward, as soundings are."""
+    depths: StrictBool | None = None
+    """Whether the file's z is measured downward, as soundings are. The default is what its heading says, or false."""
     resolution: Distance | None = None
     """The distance between the points at which the ground is sampled. The default is the spacing."""
     top: Length | None = None

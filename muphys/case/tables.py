@@ -128,5 +128,5 @@ class Probe(Settings):
     """The one to interpolate there, or "elevation", the z of a free surface."""
     area: Annotated[float, quantity("m^2", positive=True)] | None = None
     """That of a round sensor on a wall of [sph], which reads the mean over it. The default is a point."""
-    bandwidth: Annotated[float, quantity("1/s", positive=True)] | None = None
+    bandwidth: Annotated[float, quantity("1/s", positive=True, read_as="Hz")] | None = None
     """The frequency at which a sensor of [sph] has fallen by 3 dB, as a first-order filter. The default is no limit."""

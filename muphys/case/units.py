@@ -1,5 +1,6 @@
 """Quantities: a bare number, or text such as "6.5 mL/s"."""
 
+import math
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -46,7 +47,12 @@ def _converted(unit: str, si: str) -> str:
     advice = "Use one such as " + USUAL.get(si, f'"{si}"')
     if not (one := _one(unit, advice)).is_compatible_with(si):
         raise ValueError(f'"{unit}" is the wrong kind of unit. {advice}')
-    return f"{one.to(si).magnitude:.15g}"  # drops the last bit's noise from a chain of prefixes
+    turns = 0  # pint takes a hertz for one radian a second
+    if si == "rad/s" and "hertz" in str(one.units):
+        turns = 1
+    elif si == "Hz" and "radian" in str(one.to_base_units().units):
+        turns = -1
+    return f"{one.to(si).magnitude * math.tau**turns:.15g}"  # drops the last bit's noise from a chain of prefixes
 
 
 def in_si(unit: str) -> float:
@@ -101,9 +107,12 @@ class Measured:
         return handler.generate_schema(self.whole)
 
 
-def quantity(si: str, *, positive: bool = False) -> Any:
-    """Mark a setting as held in the SI unit `si`: `viscosity: Annotated[float, quantity("Pa*s")]`."""
-    read = BeforeValidator(partial(to_si, si))
+def quantity(si: str, *, positive: bool = False, read_as: str | None = None) -> Any:
+    """Mark a setting as held in the SI unit `si`: `viscosity: Annotated[float, quantity("Pa*s")]`.
+
+    Of one in 1/s, `read_as` tells whether it counts radians, "rad/s", or cycles, "Hz".
+    """
+    read = BeforeValidator(partial(to_si, read_as or si))
     write = PlainSerializer(lambda value: f"{float(value)!r} {si}")
     whole = Annotated[float, read, AfterValidator(above_zero if positive else float), write]
     return Measured(si, whole)

@@ -1,72 +1,60 @@
-"""`muphys inspect`: what is in a surface file."""
+"""`muphys inspect`: what is in a surface, a mask or a terrain."""
 
 import json
-import sys
 from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import Any
 
-from muphys.arrays import Array
-from muphys.case.shapes import IMAGES
+from muphys.cli.surveying import Found, surveyed
 from muphys.errors import InputError
-from muphys.geometry.files import read_surface, reshaped
-from muphys.geometry.formats.reading import suffix_of
-from muphys.geometry.mesh.surface import Surface
-from muphys.geometry.refusals import BadSurfaceError
+from muphys.geometry.mesh.surface import Opening
 from muphys.geometry.vessels.drawing import draw_openings
-from muphys.geometry.vessels.tips import proposed_ends
-
-Ends = list[tuple[Array, float]]
 
 
-def surveyed(file: Path, labels: Sequence[int], level: float | None) -> tuple[Surface, Ends, Surface]:
-    """The file's surface, the closed ends that it seems to have, and the surface with those cut."""
-    if labels and level is not None:
-        raise InputError("--level: an image is cut by a label or at a level, not both. Remove one.")
-    surface = read_surface(file, labels=labels, level=level)
-    for note in surface.notes:
-        print(f"warning: {note}", file=sys.stderr)
-    # Whoever cut two ends of a surface has cut all that they wanted.
-    ends = proposed_ends(surface) if suffix_of(file) in IMAGES or len(surface.openings) < 2 else []
-    try:
-        return surface, ends, reshaped(surface, [point for point, _ in ends])
-    except BadSurfaceError as error:
-        print(f"warning: {file}: no closed ends are proposed, because {error}", file=sys.stderr)
-        return surface, [], surface
+def _facts_of(opening: Opening) -> dict[str, Any]:
+    place = {"centre": opening.centre.tolist(), "normal": opening.normal.tolist(), "diameter": opening.diameter}
+    return {"number": opening.number} | ({"name": opening.name} if opening.name else {}) | place
 
 
-def _as_json(surface: Surface, ends: Ends) -> str:
-    openings = [
-        {"number": o.number, "centre": o.centre.tolist(), "normal": o.normal.tolist(), "diameter": o.diameter}
-        for o in surface.openings
-    ]
-    facts = {"bounds": surface.bounds.tolist(), "volume": surface.volume, "openings": openings}
-    return json.dumps(facts | {"ends": [{"at": at.tolist(), "diameter": width} for at, width in ends]}, indent=2)
+def _as_json(found: Found) -> str:
+    facts: dict[str, Any] = {"kind": found.kind, "bounds": found.bounds.tolist()}
+    facts |= {"unit": found.surface.unit} if found.surface.unit else {}
+    if found.kind != "terrain":
+        facts |= {"volume": found.surface.volume}
+    facts["openings"] = [] if found.kind == "terrain" else [*map(_facts_of, found.surface.openings)]
+    return json.dumps(facts | {"ends": [{"at": at.tolist(), "diameter": width} for at, width in found.ends]}, indent=2)
 
 
-def _as_text(surface: Surface, ends: Ends) -> str:
-    def point(values: Iterable[float], form: str = ".4g") -> str:
-        return f"({', '.join(format(value, form) for value in values)})"
+def _point(values: Iterable[float], form: str = ".4g") -> str:
+    return f"({', '.join(format(value, form) for value in values)})"
 
+
+def _as_text(found: Found) -> str:
+    surface = found.surface
+    unit = f"in {surface.unit}" if surface.unit else "in the file's own unit"
+    if found.kind == "terrain":
+        return f"a terrain, {unit}\nbounds  {_point(found.bounds[0], '.10g')} to {_point(found.bounds[1], '.10g')}"
     lines = [
-        f"{len(surface.triangles):,} triangles, in the file's own unit",
-        f"bounds  {point(surface.bounds[0])} to {point(surface.bounds[1])}",
+        f"{len(surface.triangles):,} triangles, {unit}; it looks like a {found.kind}",
+        f"bounds  {_point(found.bounds[0])} to {_point(found.bounds[1])}",
         f"volume  {surface.volume:.5g}",
-        f"{len(surface.openings)} opening(s)",
+        f"{len(surface.openings)} opening(s)" + ", if it is used as a vessel" * (found.kind == "solid"),
     ]
     for o in surface.openings:
-        lines.append(
-            f"  {o.number}: diameter {o.diameter:.4g}, centre {point(o.centre)}, outward {point(o.normal, '.2f')}"
-        )
-    if ends:
-        lines.append(f"{len(ends)} closed end(s), which `muphys new` would cut open")
-        lines += [f"  diameter {diameter:.4g}, at {point(at, '.10g')}" for at, diameter in ends]
+        place = f"diameter {o.diameter:.4g}, centre {_point(o.centre)}, outward {_point(o.normal, '.2f')}"
+        lines.append(f"  {o.number}: {o.name and f'{o.name}, '}{place}")
+    if found.ends:
+        lines.append(f"{len(found.ends)} closed end(s), which `muphys new` would cut open")
+        lines += [f"  diameter {diameter:.4g}, at {_point(at, '.10g')}" for at, diameter in found.ends]
     return "\n".join(lines)
 
 
-def inspect_file(file: Path, as_json: bool, picture: Path | None, labels: Sequence[int], level: float | None) -> str:
-    surface, ends, opened = surveyed(file, labels, level)
+def inspect_file(
+    file: Path, as_json: bool, picture: Path | None, labels: Sequence[str], level: float | None, kind: str | None
+) -> str:
+    found = surveyed(file, labels, level, kind)
     if picture:
         if picture.suffix.lower() != ".png":
             raise InputError(f"--picture {picture}: the picture is a PNG. End its name with .png.")
-        draw_openings(opened, picture)
-    return _as_json(surface, ends) if as_json else _as_text(surface, ends)
+        draw_openings(found.opened, picture)
+    return _as_json(found) if as_json else _as_text(found)

@@ -33,7 +33,10 @@ Threads = Annotated[int | None, typer.Option(metavar="N", help="For each rank. T
 DeviceName = Annotated[
     str, typer.Option("--device", metavar="cpu|cuda|python", help="What the kernels run on; python is to debug.")
 ]
-Labels = Annotated[list[int] | None, typer.Option("--label", metavar="N", help="The vessel's label in an image.")]
+Labels = Annotated[
+    list[str] | None, typer.Option("--label", metavar="N|NAME", help="The vessel's label or segment in an image.")
+]
+Kind = Annotated[str | None, typer.Option(metavar="vessel|solid|terrain", help="The default is judged by the shape.")]
 Level = Annotated[float | None, typer.Option(metavar="X", help="The value at the wall, in an image of shades.")]
 RankCount = Annotated[int | None, typer.Option(metavar="N", help="Start N processes under MPI.")]
 Resume = Annotated[bool, typer.Option("--resume", help="Go on from the checkpoint in the folder.")]
@@ -179,33 +182,35 @@ def bench(
 
 @app.command()
 def inspect(
-    file: Annotated[
-        Path, typer.Argument(help="A surface: STL, OBJ, PLY, VTP or VTK. Or a NIfTI, NRRD or MetaImage mask.")
-    ],
+    file: Annotated[Path, typer.Argument(help="A surface, a volume mesh, a mask, a terrain, or a project's folder.")],
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
     picture: Annotated[Path | None, typer.Option(metavar="PNG", help="Draw the numbered openings.")] = None,
     labels: Labels = None,
     level: Level = None,
+    kind: Kind = None,
 ) -> None:
-    """Show the size and the openings of a surface, in the file's own unit."""
+    """Show the size and the openings of a geometry, in the file's own unit."""
     from muphys.cli.inspection import inspect_file
 
-    say(inspect_file(file, as_json, picture, labels or [], level))
+    say(inspect_file(file, as_json, picture, labels or [], level, kind))
 
 
 @app.command()
 def new(
-    source: Annotated[str, typer.Argument(metavar="EXAMPLE|GEOMETRY", help="An example, a surface or a mask.")],
+    source: Annotated[str, typer.Argument(metavar="EXAMPLE|GEOMETRY", help="An example, or what inspect takes.")],
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="The default is NAME.toml, here.")] = None,
     overwrite: Overwrite = False,
     labels: Labels = None,
     level: Level = None,
+    kind: Kind = None,
+    unit: Annotated[
+        str | None, typer.Option(metavar="U", help="The file's, such as cm. The default is a guess.")
+    ] = None,
 ) -> None:
     """Write a commented case file to start from."""
-    from muphys.cli.starting import write_starter
+    from muphys.cli.starting import Hints, write_starter
 
-    path = write_starter(source, out, overwrite, labels or [], level)
-    say(f"Wrote {path}. Check it, then run it with: muphys run {shlex.quote(str(path))}")
+    say(write_starter(source, out, overwrite, Hints(labels or [], level, kind, unit)))
 
 
 @app.command()

@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 
 from muphys.arrays import Array
+from muphys.case.histories import OverTime
 from muphys.case.loading import Case
+from muphys.case.settings import settings_in
 from muphys.case.shapes import Placed
 from muphys.case.units import show_point
 from muphys.domain.decomposition.collectives import global_maxima, global_sums
@@ -35,7 +37,8 @@ class Domain:
         self.precision = np.dtype(case.run.precision)
         self.probes = case.probes
         self.duration = case.run.until if isinstance(case.run.until, float) else math.inf  # s, if the case gives it
-        self.warnings: list[str] = []
+        tables = (each for each in settings_in(case.physics) if isinstance(each, OverTime))
+        self.warnings: list[str] = list(dict.fromkeys(note for table in tables for note in table.notes))
 
         self._geometry = geometry = Geometry(case, ranks, self.warnings)
         self.spacing, self.flat, self.periodic = geometry.spacing, geometry.flat, geometry.periodic

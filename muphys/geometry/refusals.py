@@ -1,5 +1,11 @@
 """Why a surface file is refused: the limits, and the error that gives a cause and a remedy."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from muphys.errors import InputError
+
 MAX_BYTES = 2**30
 MAX_TRIANGLES = 10_000_000
 MAX_COORDINATE = 1e30
@@ -17,6 +23,15 @@ class BadSurfaceError(Exception):
 
     def __init__(self, cause: str, remedy: str = EXPORT_AGAIN) -> None:
         super().__init__(f"{cause}. {remedy}")
+
+
+@contextmanager
+def naming(path: Path) -> Iterator[None]:
+    """Turn what is wrong with a file into a refusal that names it."""
+    try:
+        yield
+    except BadSurfaceError as error:
+        raise InputError(f"{path}: {error}") from None
 
 
 def cut_short(part: str) -> BadSurfaceError:

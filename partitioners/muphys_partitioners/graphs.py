@@ -29,7 +29,11 @@ class Metis(Partitioner):
     def owners(self, graph: TileGraph, parts: int, domain: Domain) -> Array:
         if graph.weights.max() * parts > graph.weights.sum():  # METIS cannot balance that, and prints complaints
             return halved(graph, parts)
-        import pymetis
+        try:
+            import pymetis
+        except ImportError:  # it has no wheel for Windows, or for Linux on Arm
+            domain.warn('pymetis is not installed, so the tiles are shared as by "blocks". It gives smaller halos.')
+            return halved(graph, parts)
 
         links = _adjacency(graph)
         adjacency = pymetis.CSRAdjacency(links.indptr.astype(np.int64), links.indices.astype(np.int64))

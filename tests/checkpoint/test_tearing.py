@@ -1,5 +1,6 @@
 """Writes that are cut short at each moment in turn."""
 
+import io
 import shutil
 import subprocess
 import sys
@@ -24,7 +25,10 @@ def test_a_frame_file_is_put_back_from_any_moment_of_a_change(tmp_path, monkeypa
     with monkeypatch.context() as patch:
         patch.setattr(journal._Journalled, "write", watched)
         run(dam(cfl=0.45), out, 20, resume=True)  # drops the last frame, and writes it again
-    starts = [n for n in range(1, len(moments)) if not moments[n][1].startswith(moments[n - 1][1])]
+    commits = [
+        sum(note.offset == journal.COMMIT for note in journal.read_notes(io.BytesIO(notes))) for _, notes in moments
+    ]
+    starts = [n for n in range(1, len(moments)) if commits[n] > commits[n - 1]]
     assert len(starts) == 1
     restored, held = [], []
     for torn, notes in moments:

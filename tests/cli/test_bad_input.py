@@ -101,11 +101,13 @@ COMMANDS = {
     "inspect artery.stl --picture a.txt": "a.txt ... .png",
     "inspect artery.stl --picture nope/a.png": "nope/a.png ... cannot be written ... Choose",
     "new nope": "nope ... no such surface file or example ... pipe",
-    "new .": "no such surface file or example",
+    "new .": "a folder ... no SimVascular model ... Give the path",
     "new pipe --out tiny.toml": "tiny.toml ... exists already ... --overwrite",
     "new pipe --out nope/a.toml": "nope/a.toml ... Choose another --out",
     "new artery.stl --out artery.stl --overwrite": "artery.stl ... .toml",
-    "new ball.stl": "ball.stl ... 0 opening(s) ... muphys inspect",
+    "new ball.stl --kind vessel": "ball.stl ... 0 opening(s) ... muphys inspect",
+    "new ball.stl --kind hull": "--kind hull ... vessel, solid or terrain",
+    "new ball.stl --unit kg": "--unit ... wrong kind",
     "compare nope nope": "summary.json ... missing ... Name a folder",
 }
 

@@ -146,3 +146,37 @@ def test_equal_openings_go_by_position_whatever_the_order_in_the_file(tmp_path):
 def test_thin_disc_keeps_its_volume(tmp_path):
     surface = read_back(tmp_path, *tube(rings_of(circle(32), [0, 0.03]), caps=(0, -1)))
     assert surface.volume == pytest.approx(0.03 * polygon_area(32))
+
+
+def blocks(*boxes):
+    """Boxes by their corners, which may overlap."""
+    return joined(*(cuboid(np.subtract(high, low), np.add(low, high) / 2) for low, high in boxes))
+
+
+def test_a_ledge_is_no_opening(tmp_path):
+    duct, well = ([0, -1, -1], [6, 1, 1]), ([0.6, -1.6, -3], [5.4, 1.6, -0.9])
+    ledges = [([0.6, side * 1.35 - 0.25, -1], [5.4, side * 1.35 + 0.25, 0]) for side in (-1, 1)]
+    surface = read_back(tmp_path, *blocks(duct, well, *ledges))
+    assert [opening.centre[0] for opening in surface.openings] == pytest.approx([0, 6])
+
+
+@pytest.mark.parametrize("scale", [1, 0.1], ids=["as large", "a speck"])
+def test_the_flat_side_of_a_loose_piece_is_no_opening(tmp_path, scale):
+    lens = scale * rings_of(circle(24) * [2, 0.4], [0, 0.25, 0.4], [1, 0.8, 0.3]) + [5, 0, 3]
+    surface = read_back(tmp_path, *joined(pipe(), tube(lens, caps=(0, -1))))
+    assert areas(surface) == pytest.approx([polygon_area(32)] * 2)
+
+
+def test_a_loose_speck_has_no_caps(tmp_path):
+    points, triangles = pipe(caps=(0, -1))
+    assert len(read_back(tmp_path, *joined(pipe(), (0.1 * points + [3, 0, 0], triangles))).openings) == 2
+
+
+@pytest.mark.parametrize("sides", [8, 24])
+def test_a_cap_with_a_crease_is_measured_whole(tmp_path, sides):
+    rings = rings_of(circle(sides), [0, 3, 6])
+    rings[0, :, 2] = 0.36 * np.abs(rings[0, :, 1])  # a roof, whose halves meet at 40°
+    points, wall = tube(rings)
+    halves = fan(np.arange(sides // 2 + 1)), fan(np.arange(sides // 2, sides + 1) % sides)
+    surface = read_back(tmp_path, points, np.vstack([wall, *halves]))
+    assert areas(surface) == pytest.approx([polygon_area(sides)] * 2)

@@ -107,3 +107,27 @@ def test_a_surface_whose_areas_underflow_is_refused(tmp_path):
     (tmp_path / "needle.obj").write_text(corners + "f 1 3 2\nf 1 2 4\nf 2 3 4\nf 1 4 3\n")
     with pytest.raises(InputError, match="no volume"):
         read_surface(tmp_path / "needle.obj", find_openings=False)
+
+
+@pytest.mark.parametrize("find_openings", [True, False])
+@pytest.mark.parametrize("place", [0, 5e6], ids=["near", "on a map"])
+def test_shells_that_overlap_are_their_union(tmp_path, find_openings, place):
+    boxes = cuboid((2, 2, 2), [place] * 3), cuboid((2, 2, 2), np.add(place, [1, 0.5, 0.25]))
+    surface = read_back(tmp_path, *scrambled(*joined(*boxes)), find_openings=find_openings)
+    assert surface.volume == pytest.approx(16 - 1 * 1.5 * 1.75)
+
+
+def test_cavities_that_overlap_are_one_and_a_shell_that_reaches_out_is_no_cavity(tmp_path):
+    cavities = cuboid((2, 2, 2)), cuboid((2, 2, 2), (1, 0.5, 0.25))
+    assert read_back(tmp_path, *joined(cuboid((8, 8, 8)), *cavities)).volume == pytest.approx(512 - 16 + 2.625)
+    points, triangles = ball(2, 4)
+    alone = read_back(tmp_path, points, triangles).volume
+    assert (
+        alone < read_back(tmp_path, *joined((points, triangles), cuboid((2, 2, 2), (2.1, 2.1, 2.1)))).volume < alone + 4
+    )
+
+
+def test_open_tubes_that_cross_keep_their_ends(tmp_path):
+    points, triangles = pipe()
+    across = (0.5 * points - [0, 0, 2])[:, ::-1] + [0, 0, 4]
+    assert len(read_back(tmp_path, *joined((points, triangles), (across, triangles))).openings) == 4

@@ -86,7 +86,9 @@ def test_every_kind_of_file_gives_the_ground(tmp_path, name):
     assert domain.surface.bounds[:, :2].tolist() == [[EAST, NORTH], [EAST + LENGTH, NORTH + WIDTH]]
     assert len(errors_of(domain)) == X.size
     assert np.abs(errors_of(domain)).max() < 1e-4
-    assert not domain.warnings
+    assert ["2 of its 1,619 points have no height" in each for each in domain.warnings] == [True] * (
+        name == "voids.xyz"
+    )
 
 
 @pytest.mark.parametrize("many", [heights.MANY, 1000])

@@ -1,6 +1,8 @@
+import tomllib
+
 import numpy as np
 import pytest
-from harness import node_positions, run_pipe, run_toys, toy_lattice, toy_model
+from harness import PIPE, node_positions, run_pipe, run_toys, toy_lattice, toy_model
 
 import muphys
 
@@ -51,3 +53,19 @@ def test_a_probe_at_a_node_agrees_with_the_frame(tmp_path):
     series = run_pipe(tmp_path, "probed", {"probes.middle.at": at}).series
     found = [series[f"middle.velocity.{axis}"][-1] for axis in "xyz"]
     np.testing.assert_allclose(found, frame["velocity"][200], rtol=1e-6)
+
+
+def test_probes_that_are_sampled_together_read_what_each_reads_alone():
+    places = {"a": ([2, 0.5, 0.25], "velocity"), "b": ([1, 1.1, 0.2], "pressure"), "c": ([3, 1.6, 0.5], "velocity")}
+    probes = {name: {"at": at, "field": field} for name, (at, field) in places.items()}
+
+    def row(*names):
+        with muphys.Simulation(
+            tomllib.loads(PIPE) | {"probes": {n: probes[n] for n in names}}, threads=1
+        ) as simulation:
+            simulation.step(30)
+            return [
+                (column, value) for column, value in simulation.series().items() if column[:2] in ("a.", "b.", "c.")
+            ]
+
+    assert row("a", "b", "c") == row("a") + row("b") + row("c")

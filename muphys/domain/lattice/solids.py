@@ -30,7 +30,7 @@ def _near_pieces(solid: Surface, shifts: Array, box: Array) -> Iterator[Surface]
 
 def images(solids: Sequence[Surface], grid: Grid, bounds: Array) -> list[Surface]:
     """Return the copies of the solids that come within a link of the bounds. Solid n has the patch -1 - n."""
-    found = []
+    found: list[Surface] = []
     period = grid.spacing * np.array(grid.periods)
     for n, solid in enumerate(solids):
         least, most = bounds[0] - grid.spacing - solid.bounds[1], bounds[1] + grid.spacing - solid.bounds[0]

@@ -13,9 +13,7 @@ from muphys.ranks import Ranks
 
 # What a run takes after its plan, beside its arrays, as measured on Linux.
 COMPILING_BYTES, DRAWING_BYTES = 30_000_000, 70_000_000
-LATER_ADDRESS_SPACE = (
-    480_000_000  # both, under `ulimit -v`, which also counts what is mapped and never touched
-)
+LATER_ADDRESS_SPACE = 480_000_000  # both, under `ulimit -v`, which also counts what is mapped and never touched
 WORKING = 0.25  # copies that sorting and writing make, over the arrays themselves
 
 

@@ -1,10 +1,54 @@
 """Checked points and triangles from the polygons and strips that files hold."""
 
+from collections.abc import Mapping
+from typing import NamedTuple
+
 import numpy as np
 
 from muphys.arrays import Array
+from muphys.geometry.mesh.parts import UNLABELLED, Parts
 from muphys.geometry.mesh.polygons import clip_ears
 from muphys.geometry.refusals import MAX_COORDINATE, BadSurfaceError, check_triangle_count
+
+LABEL_ARRAYS = "ModelFaceID", "CellEntityIds"  # SimVascular's and vmtk's, with a number for each cell
+
+
+class Listing(NamedTuple):
+    """What a file lists."""
+
+    points: Array
+    triangles: Array
+    parts: Parts | None = None
+
+
+class Labelled(NamedTuple):
+    points: Array
+    triangles: Array
+    labels: Array | None  # of the triangles
+
+
+def listing_of(found: Labelled, names: Mapping[int, str] | None = None, *, is_complete: bool = False) -> Listing:
+    """One label for the whole surface tells nothing."""
+    points, triangles, labels = found
+    if labels is None or not len(labels) or labels.min() == labels.max():
+        return Listing(points, triangles)
+    kept = labels != UNLABELLED
+    centres = sum(points[corner] for corner in triangles[kept].T) / 3
+    return Listing(points, triangles, Parts(np.asarray(centres), labels[kept], names or {}, is_complete=is_complete))
+
+
+def as_labels(values: Array) -> Array:
+    with np.errstate(invalid="ignore"):
+        return np.where((values >= 0) & (values < 2**31), values, np.array(UNLABELLED)).astype(np.int64)
+
+
+def polygons_and_strips(
+    points: Array, polygons: tuple[Array, Array], strips: tuple[Array, Array], labels: Array | None
+) -> Labelled:
+    """Each is its corners and its sizes. `labels` has one for each polygon, and then for each strip."""
+    triangles = np.concatenate([polygon_triangles(points, *polygons), strip_triangles(points, *strips)])
+    counts = np.maximum(np.concatenate([polygons[1], strips[1]]) - 2, 0)
+    return Labelled(points, triangles, None if labels is None else np.repeat(labels, counts))
 
 
 def as_points(values: Array) -> Array:

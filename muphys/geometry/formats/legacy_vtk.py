@@ -1,4 +1,4 @@
-"""Legacy VTK, ASCII or binary: POLYDATA, or the surface cells of an UNSTRUCTURED_GRID."""
+"""Legacy VTK, ASCII or binary: POLYDATA, or the surface of an UNSTRUCTURED_GRID."""
 
 import re
 
@@ -6,13 +6,16 @@ import numpy as np
 
 from muphys.arrays import Array
 from muphys.geometry.formats.cells import (
-    as_indices,
+    LABEL_ARRAYS,
+    Listing,
+    as_labels,
     as_points,
-    polygon_triangles,
+    listing_of,
+    polygons_and_strips,
     sizes_from_offsets,
-    strip_triangles,
 )
 from muphys.geometry.formats.text import count, narrowed, numbers, quoted
+from muphys.geometry.formats.volumes import NO_CELLS, POLYHEDRON, Cells, polyhedron_faces, split_sized, surface_of_cells
 from muphys.geometry.refusals import BadSurfaceError, cut_short
 
 _HEADER = re.compile(rb"[\r\n][ \t]{0,80}(ascii|binary)\s+dataset\s+(\w+)", re.IGNORECASE)
@@ -29,6 +32,8 @@ _NEXT_WORD = re.compile(rb"\s(?!nan|inf)[a-z]", re.IGNORECASE)
 _TYPES = {
     b"float": ">f4",
     b"double": ">f8",
+    b"char": "i1",
+    b"unsigned_char": "u1",
     b"short": ">i2",
     b"int": ">i4",
     b"long": ">i8",
@@ -39,19 +44,20 @@ _TYPES = {
     b"vtktypeint32": ">i4",
     b"vtktypeint64": ">i8",
 }
-_TRIANGLE, _STRIP, _POLYGON, _PIXEL, _QUAD = 5, 6, 7, 8, 9
+_LABELS = re.compile(
+    rb"\b(?:scalars[ \t]+(?:%b)[ \t]+(\w+)(?:[ \t]+1)?\s+lookup_table[ \t]+\w+|(?:%b)[ \t]+1[ \t]+\d+[ \t]+(\w+))"
+    % (("|".join(LABEL_ARRAYS).encode(),) * 2)
+    + _LINE_END,
+    re.IGNORECASE,
+)
 _EXTRACT_SURFACE = "Apply ParaView's Extract Surface filter, and save the result."
 
-# All cells' corners in one list, and how many each cell has.
-Cells = tuple[Array, Array]
-_NO_CELLS = (np.empty(0, np.int64), np.empty(0, np.int64))
 
-
-def parse(data: bytes) -> tuple[Array, Array]:
+def parse(data: bytes) -> Listing:
     cursor = _open(narrowed(data))
     points = np.empty((0, 3))
     types = np.empty(0)
-    cells = {}
+    cells = dict.fromkeys(("vertices", "lines", "polygons", "triangle_strips"), NO_CELLS)
     while section := cursor.skip_to(_SECTION):
         name = section[1].lower().decode()
         if name in ("point_data", "cell_data"):
@@ -64,10 +70,18 @@ def parse(data: bytes) -> tuple[Array, Array]:
         else:
             cells[name] = _read_cells(cursor, size, count(section[3] or b"", f"size of {name}"), name)
 
-    polygons, strips = cells.get("polygons", _NO_CELLS), cells.get("triangle_strips", _NO_CELLS)
+    labels = None
+    if section and (array := cursor.skip_to(_LABELS)):
+        size = sum(len(each.sizes) for each in cells.values())
+        labels = as_labels(cursor.values(size, array[1] or array[2], "labels"))
     if "cells" in cells:
-        polygons, strips = _surface_cells(cells["cells"], types)
-    return points, np.concatenate([polygon_triangles(points, *polygons), strip_triangles(points, *strips)])
+        grid = cells["cells"]
+        is_polyhedron = types == POLYHEDRON if len(types) == len(grid.sizes) else np.zeros(len(grid.sizes), bool)
+        found = surface_of_cells(points, grid, types, labels, polyhedron_faces(grid.some(is_polyhedron).corners))
+    else:
+        labels = None if labels is None else labels[len(cells["vertices"].sizes) + len(cells["lines"].sizes) :]
+        found = polygons_and_strips(points, cells["polygons"], cells["triangle_strips"], labels)
+    return listing_of(found, is_complete=True)
 
 
 class _Cursor:
@@ -120,38 +134,10 @@ def _read_cells(cursor: _Cursor, rows: int, size: int, what: str) -> Cells:
     """Version 5.1 has offsets and connectivity; in earlier ones each cell starts with its size."""
     layout = _OFFSETS.match(cursor.rest)
     if layout is None:
-        return _split_sized_cells(cursor.values(size, b"int", what), rows, what)
+        return split_sized(cursor.values(size, b"int", what), rows, what)
     cursor.skip_to(_OFFSETS)
     offsets = cursor.values(rows, layout[1], what)
     connectivity = cursor.skip_to(_CONNECTIVITY)
     if connectivity is None:
         raise cut_short(what)
-    return cursor.values(size, connectivity[1], what), sizes_from_offsets(offsets[1:], size)
-
-
-def _split_sized_cells(values: Array, rows: int, what: str) -> Cells:
-    values = as_indices(values, 2**31, f"a value of its {what}")
-    if len(values) == 4 * rows and np.all(values[::4] == 3):
-        return values.reshape(-1, 4)[:, 1:].ravel(), values[::4]
-    starts = []
-    at = 0
-    while at < len(values):
-        starts.append(at)
-        at += 1 + int(values[at])
-    if at != len(values) or len(starts) != rows:
-        raise BadSurfaceError(f"the sizes of its {what} do not add up to what its header says")
-    return np.delete(values, starts), values[starts]
-
-
-def _surface_cells(cells: Cells, types: Array) -> tuple[Cells, Cells]:
-    """The polygons and the strips of a grid. A pixel has its corners in the order of a strip."""
-    corners, sizes = cells
-    if len(types) != len(sizes):
-        raise cut_short("cell types")
-    polygons, strips = np.isin(types, [_TRIANGLE, _POLYGON, _QUAD]), np.isin(types, [_STRIP, _PIXEL])
-    if not np.any(polygons | strips):
-        raise BadSurfaceError("its grid has no triangles, quads or polygons", _EXTRACT_SURFACE)
-    return (
-        (corners[np.repeat(polygons, sizes)], sizes[polygons]),
-        (corners[np.repeat(strips, sizes)], sizes[strips]),
-    )
+    return Cells(cursor.values(size, connectivity[1], what), sizes_from_offsets(offsets[1:], size))

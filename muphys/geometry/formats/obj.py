@@ -1,20 +1,23 @@
-"""Wavefront OBJ: the vertices and faces, without textures, normals or materials."""
+"""Wavefront OBJ: the vertices, faces and groups, without textures, normals or materials."""
 
 import io
 from array import array
 
 import numpy as np
 
-from muphys.arrays import Array
-from muphys.geometry.formats.cells import as_points, polygon_triangles
-from muphys.geometry.formats.text import narrowed, numbers, quoted
+from muphys.geometry.formats.cells import Listing, as_points, listing_of, polygons_and_strips
+from muphys.geometry.formats.text import name_from, narrowed, numbers, quoted
+from muphys.geometry.formats.volumes import NO_CELLS
 from muphys.geometry.refusals import BadSurfaceError
 
 
-def parse(data: bytes) -> tuple[Array, Array]:
+def parse(data: bytes) -> Listing:
     coordinates = bytearray()
     corners = array("q")
     sizes = array("q")
+    labels = array("q")
+    groups: dict[str, int] = {}
+    group = whole = ""  # the names of the present group, and of the object that it is in
     seen = 0
     text = narrowed(data).replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     continued = []
@@ -25,6 +28,10 @@ def parse(data: bytes) -> tuple[Array, Array]:
             continue
         words = continued
         continued = []
+        if words[:1] == [b"o"]:
+            group = whole = name_from(b" ".join(words[1:]))
+        elif words[:1] == [b"g"]:
+            group = name_from(b" ".join(word for word in words[1:] if word != b"default")) or whole
         if not words or words[0] not in (b"v", b"f"):
             continue
         if len(words) < 4:
@@ -35,12 +42,14 @@ def parse(data: bytes) -> tuple[Array, Array]:
         else:
             corners.extend(_corner(word, seen, number) for word in words[1:])
             sizes.append(len(words) - 1)
+            labels.append(groups.setdefault(group, len(groups)))
 
     points = as_points(numbers(bytes(coordinates)))
     indices = np.asarray(corners)
     if np.any(indices >= seen):
         raise BadSurfaceError(f"a face uses vertex {indices.max() + 1:,}, and there are only {seen:,}")
-    return points, polygon_triangles(points, indices, np.asarray(sizes))
+    found = polygons_and_strips(points, (indices, np.asarray(sizes)), NO_CELLS, np.asarray(labels))
+    return listing_of(found, dict(enumerate(groups)))
 
 
 def _corner(word: bytes, seen: int, line: int) -> int:

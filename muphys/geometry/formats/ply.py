@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from muphys.arrays import Array
-from muphys.geometry.formats.cells import as_points, polygon_triangles
+from muphys.geometry.formats.cells import Listing, as_points, polygons_and_strips
 from muphys.geometry.formats.text import count, narrowed, numbers, quoted
+from muphys.geometry.formats.volumes import NO_CELLS
 from muphys.geometry.refusals import BadSurfaceError, cut_short
 
 _BYTE_ORDERS = {b"ascii": "=", b"binary_little_endian": "<", b"binary_big_endian": ">"}
@@ -41,7 +42,7 @@ class _Element:
     properties: list[_Property]
 
 
-def parse(data: bytes) -> tuple[Array, Array]:
+def parse(data: bytes) -> Listing:
     elements, body = _split(narrowed(data))
     tables = {}
     at = 0
@@ -53,12 +54,21 @@ def parse(data: bytes) -> tuple[Array, Array]:
     coordinates = [axis[0] for axis in axes if axis and np.all(axis[1] == 1)]
     if len(coordinates) < 3:
         raise BadSurfaceError("it has no vertices with x, y and z")
-    polygons = face.get(b"vertex_indices") or face.get(b"vertex_index")
-    if polygons is None:
+    polygons, strips = (
+        each.get(b"vertex_indices") or each.get(b"vertex_index") for each in (face, tables.get(b"tristrips", {}))
+    )
+    if polygons is None and strips is None:
         raise BadSurfaceError("it has points but no faces", "Build a surface from the points first.")
     with np.errstate(invalid="ignore"):
         points = as_points(np.column_stack(coordinates))
-    return points, polygon_triangles(points, *polygons)
+    return Listing(*polygons_and_strips(points, polygons or NO_CELLS, _strips(*strips or NO_CELLS), None)[:2])
+
+
+def _strips(values: Array, lengths: Array) -> Column:
+    """Each row holds several, with -1 between them."""
+    is_corner = values != -1
+    strip = np.repeat(np.arange(len(lengths)), lengths) + np.cumsum(~is_corner)
+    return values[is_corner], np.bincount(strip[is_corner])
 
 
 def _split(data: bytes) -> tuple[list[_Element], bytes]:

@@ -5,8 +5,8 @@ import re
 import numpy as np
 
 from muphys.arrays import Array
-from muphys.geometry.formats.cells import as_points
-from muphys.geometry.formats.text import narrowed, numbers
+from muphys.geometry.formats.cells import Labelled, Listing, as_points, listing_of
+from muphys.geometry.formats.text import name_from, narrowed, numbers
 from muphys.geometry.refusals import BadSurfaceError, check_triangle_count
 
 _HEADER_BYTES = 84
@@ -15,23 +15,43 @@ _NAME = re.compile(rb"solid(?:(?!facet\s+normal|endsolid)[^\r\n])*")
 _LOOP = re.compile(rb"vertex(\s++\S++\s++\S++\s++\S++\s)" + rb"\s*+vertex(\s++\S++\s++\S++\s++\S++\s)" * 2)
 
 
-def parse(data: bytes) -> tuple[Array, Array]:
-    points = as_points(_coordinates(data))
-    return points, np.arange(len(points)).reshape(-1, 3)
+def parse(data: bytes) -> Listing:
+    text = _as_text(data)
+    points = as_points(_binary_coordinates(data) if text is None else _ascii_coordinates(text.lower()))
+    triangles = np.arange(len(points)).reshape(-1, 3)
+    if text is None:
+        return Listing(points, triangles)
+    labels, names = _solids(text)
+    return listing_of(Labelled(points, triangles, labels if len(labels) == len(triangles) else None), names)
 
 
-def _coordinates(data: bytes) -> Array:
+def _claimed(data: bytes) -> int:
+    return int.from_bytes(data[80:_HEADER_BYTES], "little")
+
+
+def _as_text(data: bytes) -> bytes | None:
     """Binary files may begin with "solid" too, so length and content decide between the two kinds."""
-    claimed = int.from_bytes(data[80:_HEADER_BYTES], "little")
-    if len(data) != _HEADER_BYTES + claimed * _FACET.itemsize:
-        text = narrowed(data).rstrip(b"\0")
-        start = text[:1024].lower()
-        if b"endloop" in start or (b"solid" in start and b"\0" not in start):
-            return _ascii_coordinates(text.lower())
-    return _binary_coordinates(data, claimed)
+    if len(data) == _HEADER_BYTES + _claimed(data) * _FACET.itemsize:
+        return None
+    text = narrowed(data).rstrip(b"\0")
+    start = text[:1024].lower()
+    return text if b"endloop" in start or (b"solid" in start and b"\0" not in start) else None
 
 
-def _binary_coordinates(data: bytes, claimed: int) -> Array:
+def _solids(text: bytes) -> tuple[Array, dict[int, str]]:
+    """Return the label of each facet, and the names. Solids of one name are one part."""
+    lowered = text.lower()
+    heads = [found for found in _NAME.finditer(lowered) if not lowered.endswith(b"end", 0, found.start())]
+    labels: dict[str, int] = {}
+    names = (name_from(text[head.start() + len(b"solid") : head.end()]) for head in heads)
+    of_solids = [labels.setdefault(name, len(labels)) for name in names]
+    ends = [*(head.start() for head in heads[1:]), len(text)]
+    counts = [lowered.count(b"endfacet", head.end(), end) for head, end in zip(heads, ends, strict=False)]
+    return np.repeat(np.array(of_solids, np.int64), np.array(counts, np.int64)), dict(enumerate(labels))
+
+
+def _binary_coordinates(data: bytes) -> Array:
+    claimed = _claimed(data)
     if len(data) < _HEADER_BYTES or b"\0" not in data[:4096]:
         raise BadSurfaceError('it is neither a binary STL nor text that begins with "solid"')
     held = (len(data) - _HEADER_BYTES) // _FACET.itemsize

@@ -6,6 +6,7 @@ import re
 import numpy as np
 
 from muphys.arrays import Array
+from muphys.case.text import decoded
 from muphys.geometry.refusals import BadSurfaceError
 
 # UTF-32 comes first, because its mark begins with that of UTF-16.
@@ -29,6 +30,15 @@ def narrowed(data: bytes) -> bytes:
 def quoted(word: bytes | str) -> str:
     """A piece of the file, short and safe enough to print in a message."""
     return repr(word[:40].decode(errors="replace") if isinstance(word, bytes) else word[:40])
+
+
+def plain_name(name: str) -> str:
+    """Return a part's name as it can be printed, and written as a key."""
+    return " ".join("".join(c if c.isprintable() else " " for c in name[:80]).split())
+
+
+def name_from(word: bytes) -> str:
+    return plain_name(decoded(word.replace(b"\0", b"")) or word.decode("latin-1"))
 
 
 def numbers(text: bytes) -> Array:

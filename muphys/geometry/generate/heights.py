@@ -5,9 +5,9 @@ from scipy import ndimage
 from scipy.spatial import ConvexHull, Delaunay, KDTree, QhullError
 
 from muphys.arrays import Array
-from muphys.geometry.formats.surveys import Raster
 from muphys.geometry.queries.crossings import crossings
 from muphys.geometry.refusals import BadSurfaceError
+from muphys.geometry.surveys.grids import Raster
 
 MANY, NEAREST = 200_000, 6  # of so many points, only those nearest to each node are triangulated
 SLIVER = 4  # a triangle at the edge of a survey is dropped if its circle is this many times the usual one

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,14 +12,15 @@ from muphys.arrays import Array
 from muphys.case.shapes import Terrain
 from muphys.case.units import factor, show
 from muphys.errors import InputError
-from muphys.geometry.formats.reading import PARSERS, read_triangles, suffix_of
-from muphys.geometry.formats.surveys import Raster, read_survey
+from muphys.geometry.formats.reading import is_mesh, read_triangles
 from muphys.geometry.generate import heights
 from muphys.geometry.generate.shapes import FACES
 from muphys.geometry.mesh.edges import area_vectors
 from muphys.geometry.mesh.surface import WALL, Opening, Surface
-from muphys.geometry.refusals import MAX_TRIANGLES, BadSurfaceError
-from muphys.plugins import registry
+from muphys.geometry.refusals import MAX_TRIANGLES, BadSurfaceError, naming
+from muphys.geometry.surveys.grids import PROJECT
+from muphys.geometry.surveys.points import Points
+from muphys.geometry.surveys.reading import read_survey
 
 MARGIN = 8  # spacings by which the ground as a solid reaches beyond the domain
 FREEBOARD = 4  # spacings from the highest ground to the default top
@@ -26,20 +28,17 @@ NOTED_FRACTION = 0.05  # of the nodes: if more have no data, the user is told
 STEEPEST = 10  # a relief of this many times the map's width means that x and y are degrees
 
 
-def _survey(path: Path) -> tuple[Array, Callable[[Array, Array], Array]]:
-    """Return the (2, 3) bounds of a file's data, and the function from a window and its counts of nodes to heights."""
-    if suffix_of(path) in PARSERS | registry().readers():
-        points, triangles = read_triangles(path)
-        marks = points[triangles.ravel()]
-        sample = partial(heights.on_triangles, points, triangles)
-    elif isinstance(survey := read_survey(path), Raster):
-        known = survey.heights[~np.isnan(survey.heights)]
-        last = survey.first + survey.step * (np.array(survey.heights.shape) - 1)
-        marks = np.array([[*survey.first, known.min()], [*last, known.max()]]) if len(known) else known
-        sample = partial(heights.on_raster, survey)
-    else:
-        marks = survey
-        sample = partial(heights.on_points, survey)
+class Survey(NamedTuple):
+    """A file's heights, as it gives them."""
+
+    bounds: Array  # (2, 3)
+    sample: Callable[[Array, Array], Array]  # from a window and its counts of nodes, to the heights there
+    units: tuple[str, ...] = ("", "", "")  # of x, y and z, where the file states them
+    downward: str = ""  # the heading that says that z is measured downward
+    notes: tuple[str, ...] = ()
+
+
+def _bounds(marks: Array) -> Array:
     if len(marks) == 0:
         raise BadSurfaceError("it holds no heights", "Export an area that has data.")
     bounds = np.array([marks.min(axis=0), marks.max(axis=0)])
@@ -47,19 +46,47 @@ def _survey(path: Path) -> tuple[Array, Callable[[Array, Array], Array]]:
     if size[:2].min() == 0:
         raise BadSurfaceError("it covers no area in x and y", "Export the terrain with z upward.")
     if np.all(np.abs(bounds[:, :2]) <= [360, 90]) and size[2] > STEEPEST * size[:2].max():
-        raise BadSurfaceError("its x and y seem to be degrees", "Project it on to a map in metres, such as UTM.")
-    return bounds, sample
+        raise BadSurfaceError("its x and y seem to be degrees", PROJECT)
+    return bounds
+
+
+def survey_of(path: Path) -> Survey:
+    if is_mesh(path):
+        points, triangles = read_triangles(path)
+        return Survey(_bounds(points[triangles.ravel()]), partial(heights.on_triangles, points, triangles))
+    found = read_survey(path)
+    if isinstance(found, Points):
+        return Survey(_bounds(found.places), partial(heights.on_points, found.places), *found[1:])
+    known = found.heights[~np.isnan(found.heights)]
+    low = found.first - found.margin * found.step
+    high = found.first + found.step * (np.array(found.heights.shape) - 1 + found.margin)
+    marks = np.array([[*low, known.min()], [*high, known.max()]]) if len(known) else known
+    return Survey(_bounds(marks), partial(heights.on_raster, found), found.units)
+
+
+def metres_in(survey: Survey, unit: str, depths: bool | None) -> Array:
+    """Return the factors that take the file's x, y and z to metres, with z upward."""
+    if depths is None and survey.downward and survey.bounds[:, 2].sum() < 0:
+        raise BadSurfaceError(
+            f'its heading is "{survey.downward}", but its values are mostly negative, as heights would be',
+            "Head them z; or set depths = false if they are heights, and depths = true if they are measured downward.",
+        )
+    is_downward = bool(survey.downward) if depths is None else depths
+    return np.array([factor(own or unit, "m") for own in survey.units]) * [1, 1, -1 if is_downward else 1]
 
 
 def _span(window: Array) -> str:
     return "x = {:.10g} to {:.10g} m and y = {:.10g} to {:.10g} m".format(*window.T.ravel())
 
 
-def _ground(shape: Terrain, spacing: float, box: Array | None) -> tuple[Array, float]:
-    """Return the (nx, ny, 3) nodes of the ground in metres, and the fraction of them that the data does not cover."""
-    metres = factor(shape.unit, "m")
-    bounds, sample = _survey(shape.file)
-    covered = metres * bounds[:, :2]
+def _ground(shape: Terrain, spacing: float, box: Array | None) -> tuple[Array, list[str]]:
+    """Return the (nx, ny, 3) nodes of the ground in metres, and what the user should know of them."""
+    survey = survey_of(shape.file)
+    metres = metres_in(survey, shape.unit, shape.depths)
+    covered = (metres * survey.bounds)[:, :2]
+    notes = list(survey.notes)
+    if survey.units[0] and metres[0] != factor(shape.unit, "m"):
+        notes.append(f'it states its unit, {survey.units[0]}, which is used in place of unit = "{shape.unit}".')
     window = np.sort([shape.start, shape.end], axis=0) if shape.start and shape.end else covered
     if box is not None:
         window = np.clip(window, *box[:, :2])
@@ -78,10 +105,15 @@ def _ground(shape: Terrain, spacing: float, box: Array | None) -> tuple[Array, f
         )
         raise BadSurfaceError(cause, "Check its unit, take a part with `from` and `to`, or set a coarser `resolution`.")
     counts = counts.astype(np.int64)
-    found = sample(window / metres, counts) * (-metres if shape.depths else metres)
+    found = survey.sample(window / metres[:2], counts) * metres[2]
     if np.isnan(found).all():
         raise away
-    return np.dstack([heights.nodes_of(window, counts), heights.completed(found)]), float(np.isnan(found).mean())
+    if (guessed := np.isnan(found).mean()) > NOTED_FRACTION:
+        notes.append(
+            f"{guessed:.0%} of the terrain has no data, and continues the nearest ground. "
+            "To leave that out, take a part with `from` and `to`."
+        )
+    return np.dstack([heights.nodes_of(window, counts), heights.completed(found)]), notes
 
 
 def _quads(numbers: Array) -> Array:
@@ -121,10 +153,8 @@ def prism(ground: Array, height: float, open: Sequence[str] = ()) -> Surface:
 def terrain(shape: Terrain, spacing: float, within: Array | None) -> Surface:
     """The space above the ground; or, `within` the (2, 3) bounds of a domain, the ground down to beneath them."""
     box = None if within is None else within + MARGIN * spacing * np.array([[-1], [1]])
-    try:
-        ground, guessed = _ground(shape, spacing, box)
-    except BadSurfaceError as error:
-        raise InputError(f"{shape.file}: {error}") from None
+    with naming(shape.file):
+        ground, notes = _ground(shape, spacing, box)
     lowest, highest = ground[..., 2].min(), ground[..., 2].max()
     if box is not None:
         surface = prism(ground, min(box[0, 2], lowest - MARGIN * spacing))
@@ -132,8 +162,4 @@ def terrain(shape: Terrain, spacing: float, within: Array | None) -> Surface:
         raise InputError(f"the ground rises to z = {highest:.6g} m, and `top` is {shape.top:.6g} m. Raise `top`.")
     else:
         surface = prism(ground, highest + FREEBOARD * spacing if shape.top is None else shape.top, shape.open)
-    note = (
-        f"{shape.file.name}: {guessed:.0%} of the terrain has no data, and continues the nearest ground. "
-        "To leave that out, take a part with `from` and `to`."
-    )
-    return replace(surface, notes=(note,)) if guessed > NOTED_FRACTION else surface
+    return replace(surface, notes=tuple(f"{shape.file.name}: {note}" for note in notes))

@@ -8,13 +8,20 @@ from muphys.arrays import Array
 from muphys.geometry.mesh.edges import Edges, area_vectors, groups, unit
 from muphys.geometry.mesh.enclosing import enclosed
 
+SAMPLES = 64  # points of a shell, which tell whether it lies within another
+
 
 def outward(vertices: Array, triangles: Array, edges: Edges) -> Array:
     """Marks the triangles to reverse. The shell of a cavity ends up facing into the cavity."""
     reverse = _to_agree(vertices, triangles, edges)
     agreed = reversed_where(reverse, triangles)
     inside_out = sheet_volumes(vertices, agreed, edges.sheets) < 0
-    return reverse ^ (inside_out ^ _cavities(vertices, agreed, edges.sheets))[edges.sheets]
+    return reverse ^ (inside_out ^ (depths_of(vertices, agreed, edges.sheets) % 2 == 1))[edges.sheets]
+
+
+def agreeing(vertices: Array, triangles: Array, edges: Edges) -> Array:
+    """The triangles, turned so that those of each sheet face one way."""
+    return reversed_where(_to_agree(vertices, triangles, edges), triangles)
 
 
 def reversed_where(reverse: Array, triangles: Array) -> Array:
@@ -54,20 +61,26 @@ def _two_sides(size: int, pairs: Array, clash: Array) -> Array:
     return groups(2 * size, links).reshape(2, size)
 
 
-def _cavities(vertices: Array, triangles: Array, sheets: Array) -> Array:
-    """Marks the sheets that lie within an odd number of others."""
+def boxes_of(vertices: Array, triangles: Array, sheets: Array) -> tuple[Array, Array]:
+    """The low and the high corner of each sheet."""
+    corners = vertices[triangles[np.argsort(sheets, kind="stable")]]
+    starts = np.cumsum(sizes := np.bincount(sheets)) - sizes
+    return np.minimum.reduceat(corners.min(axis=1), starts), np.maximum.reduceat(corners.max(axis=1), starts)
+
+
+def depths_of(vertices: Array, triangles: Array, sheets: Array) -> Array:
+    """Within how many others each sheet lies. One that reaches out of another is not within it."""
     sizes = np.bincount(sheets)
-    is_cavity = np.zeros(len(sizes), dtype=bool)
+    depths = np.zeros(len(sizes), int)
     if len(sizes) == 1:
-        return is_cavity
+        return depths
     corners = vertices[triangles[np.argsort(sheets, kind="stable")]]
     starts = np.cumsum(sizes) - sizes
-    low, high = (
-        np.minimum.reduceat(corners.min(axis=1), starts),
-        np.maximum.reduceat(corners.max(axis=1), starts),
-    )
+    low, high = boxes_of(vertices, triangles, sheets)
     for outer, shell in enumerate(np.split(corners, starts[1:])):
         within = np.flatnonzero(np.all((low > low[outer]) & (high < high[outer]), axis=1))
         if len(within):
-            is_cavity[within] ^= enclosed(corners[starts[within]].mean(axis=1), shell)
-    return is_cavity
+            samples = corners[starts[within, None] + sizes[within, None] * np.arange(SAMPLES) // SAMPLES]
+            near_corners = 0.98 * samples[:, np.arange(SAMPLES), np.arange(SAMPLES) % 3] + 0.02 * samples.mean(axis=2)
+            depths[within] += enclosed(near_corners.reshape(-1, 3), shell).reshape(-1, SAMPLES).all(axis=1)
+    return depths

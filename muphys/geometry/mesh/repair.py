@@ -1,6 +1,6 @@
 """From the triangles in a file to a closed mesh that faces outward."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -8,7 +8,9 @@ import numpy as np
 from muphys.arrays import Array
 from muphys.geometry.mesh.edges import Edges, area_vectors, edges_of
 from muphys.geometry.mesh.holes import fill, loops_of
-from muphys.geometry.mesh.orientation import outward, reversed_where, sheet_volumes
+from muphys.geometry.mesh.merging import merged
+from muphys.geometry.mesh.orientation import depths_of, outward, reversed_where, sheet_volumes
+from muphys.geometry.mesh.parts import UNLABELLED, Parts
 from muphys.geometry.mesh.welding import weld
 from muphys.geometry.refusals import BadSurfaceError
 
@@ -24,6 +26,7 @@ class ClosedMesh:
     vertices: Array
     triangles: Array  # anticlockwise seen from outside
     spans: Array  # for each triangle, the filled loop that it spans, from 1, or 0
+    labels: Array | None = None  # for each triangle, that of its part of the file
 
     @cached_property
     def edges(self) -> Edges:
@@ -44,7 +47,7 @@ class ClosedMesh:
         return float(4 * abs(volume) / self.areas.sum())
 
 
-def repair(points: Array, triangles: Array, *, keep_sheets: bool = False) -> ClosedMesh:
+def repair(points: Array, triangles: Array, parts: Parts | None = None, *, keep_sheets: bool = False) -> ClosedMesh:
     """A kept sheet is given a back, and so becomes a plate of no thickness."""
     vertices, triangles = weld(points, triangles)
     if len(triangles) == 0 or np.ptp(vertices, axis=0).max() < MIN_SIZE:
@@ -53,7 +56,24 @@ def repair(points: Array, triangles: Array, *, keep_sheets: bool = False) -> Clo
     kept = ~_scraps(mesh) | keep_sheets
     if not mesh.areas[kept].any():
         raise _no_volume()
-    return mesh if kept.all() else ClosedMesh(mesh.vertices, mesh.triangles[kept], mesh.spans[kept])
+    if not kept.all():
+        mesh = ClosedMesh(mesh.vertices, mesh.triangles[kept], mesh.spans[kept])
+    if parts:
+        labels = np.where(mesh.spans > 0, UNLABELLED, parts.of_triangles(mesh.vertices[mesh.triangles]))
+        mesh = replace(mesh, labels=labels)
+    return _united(mesh) if mesh.edges.sheets.any() else mesh
+
+
+def _united(mesh: ClosedMesh) -> ClosedMesh:
+    """Replace shells that overlap by their union."""
+    shells = mesh.vertices, mesh.triangles, mesh.edges.sheets
+    if (found := merged(*shells, depths_of(*shells))) is None:
+        return mesh
+    vertices, triangles, sources = found
+    order = np.argsort(mesh.spans[sources], kind="stable")  # the triangles of a filled loop stay together
+    triangles, sources = triangles[order], sources[order]
+    triangles = reversed_where(outward(vertices, triangles, edges_of(triangles)), triangles)
+    return ClosedMesh(vertices, triangles, mesh.spans[sources], None if mesh.labels is None else mesh.labels[sources])
 
 
 def spanned(vertices: Array, triangles: Array) -> ClosedMesh:

@@ -1,7 +1,7 @@
 """A triangle surface with its openings: the one form that every file and shape is turned into."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -21,6 +21,8 @@ class Opening:
     normal: Array  # unit, out of the domain
     area: float
     rim: Array  # (n, 3) points in order around the edge; the first is not repeated
+    name: str = ""  # that its file gives it
+    is_hole: bool = False  # whether its file leaves it open
 
     @property
     def diameter(self) -> float:
@@ -37,6 +39,7 @@ class Surface:
     patches: Array  # (m,) WALL, or the number of the opening that the triangle caps
     openings: tuple[Opening, ...] = ()
     notes: tuple[str, ...] = ()  # what the user should know of how it was made
+    unit: str = ""  # that its file states
 
     @property
     def corners(self) -> Array:
@@ -73,6 +76,7 @@ class Surface:
             return scale * points @ turn.T + (0.0 if move is None else move)
 
         openings = tuple(
-            Opening(o.number, place(o.centre), turn @ o.normal, scale**2 * o.area, place(o.rim)) for o in self.openings
+            replace(o, centre=place(o.centre), normal=turn @ o.normal, area=scale**2 * o.area, rim=place(o.rim))
+            for o in self.openings
         )
         return Surface(place(self.vertices), self.triangles, self.patches, openings, self.notes)

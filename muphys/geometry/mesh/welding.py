@@ -19,7 +19,7 @@ _ROUNDS = 8
 
 def weld(points: Array, triangles: Array) -> tuple[Array, Array]:
     used = np.flatnonzero(np.bincount(triangles.ravel()))
-    vertices, index = _distinct_rows(points[used] + 0.0)  # adding zero turns -0.0 into 0.0
+    vertices, index = distinct_rows(points[used] + 0.0)  # adding zero turns -0.0 into 0.0
     renumbered = np.empty(len(points), np.int64)
     renumbered[used] = index
     triangles = _distinct_triangles(renumbered[triangles])
@@ -40,7 +40,7 @@ def weld(points: Array, triangles: Array) -> tuple[Array, Array]:
     return vertices, triangles
 
 
-def _distinct_rows(rows: Array) -> tuple[Array, Array]:
+def distinct_rows(rows: Array) -> tuple[Array, Array]:
     """As `np.unique` with `axis=0` and `return_inverse`, in a fraction of the time."""
     order = np.lexsort(rows.T[::-1])
     rows = rows[order]
@@ -53,7 +53,7 @@ def _distinct_rows(rows: Array) -> tuple[Array, Array]:
 
 def _distinct_triangles(triangles: Array) -> Array:
     triangles = np.sort(triangles, axis=1)
-    return _distinct_rows(triangles[np.all(np.diff(triangles, axis=1) > 0, axis=1)])[0]
+    return distinct_rows(triangles[np.all(np.diff(triangles, axis=1) > 0, axis=1)])[0]
 
 
 def _across_cracks(vertices: Array, edges: Edges) -> Array | None:

@@ -7,15 +7,20 @@ an angle or a ratio, so the unit does not matter.
 
 import math
 from collections import defaultdict
+from dataclasses import replace
 
 import numpy as np
 
 from muphys.arrays import Array
 from muphys.geometry.mesh.edges import edges_of, unit
+from muphys.geometry.mesh.orientation import sheet_volumes
+from muphys.geometry.mesh.parts import Parts
 from muphys.geometry.mesh.polygons import centroid, vector_area
 from muphys.geometry.mesh.repair import ClosedMesh, closed, spanned
 from muphys.geometry.mesh.surface import WALL, Opening, Surface
 from muphys.geometry.vessels.flats import flat_patches
+from muphys.geometry.vessels.labelled import Candidate, candidates, with_names
+from muphys.geometry.vessels.lumens import ends_a_lumen
 from muphys.geometry.vessels.rims import Rim, rim_of
 
 SHARP_TURN = 15  # degrees
@@ -23,6 +28,7 @@ MIN_SHARP_FRACTION = 0.9  # of the rim's length
 MIN_MEAN_TURN = 55  # degrees; it allows for a tapered end
 MIN_ROUNDNESS = 0.05  # that of a slot 60 times as long as it is wide
 MIN_DIAMETER = 0.02  # in calibres
+SPECK = 0.01  # of the largest piece's volume: a loose piece that is smaller has no caps
 
 # On a coarse mesh the top of a mere bump can be sharp all round, so a rim of few edges must turn further.
 FEW_EDGES = 12
@@ -32,14 +38,37 @@ MIN_MEAN_TURN_IF_FEW = 78
 WINDOW_DIAMETER = 0.3  # in calibres
 WINDOW_ROUNDNESS = 0.7
 
+# A cap grows across edges that turn less, by a ring of triangles at a time, up to so many times its area.
+BLUNT_TURN, GROWING_ROUNDS, MOST_GROWTH = 60, 64, 4
+
 _ALIKE_FACES = 0.05
 _TIE = 1e-4
 
 
-def with_openings(mesh: ClosedMesh) -> Surface:
-    """The surface with its openings found, capped afresh and numbered."""
+def with_openings(mesh: ClosedMesh, parts: Parts | None = None) -> Surface:
+    """The surface with its openings found, capped afresh and numbered. The file's own parts come before detection."""
     open_ends = [rim for rim in _holes(mesh) if _ends_a_tube(rim) or _is_window(rim, mesh.calibre)]
-    return _opened(mesh, open_ends + _caps(mesh, open_ends))
+    if not parts:
+        return _opened(mesh, open_ends + _caps(mesh, open_ends))
+    found = list(candidates(mesh, parts))
+    names = _labelled_caps(mesh, found, open_ends, parts.is_complete)
+    rims = [*names, *(rim for rim in open_ends if not any(rim.patch[0] in cap.patch for cap in names))]
+    if not names or len(rims) < 2:
+        assert mesh.labels is not None
+        walls = [label for label in np.unique(mesh.labels).tolist() if parts.role(label) == "wall"]
+        rims += [rim for rim in _caps(mesh, rims) if not np.isin(mesh.labels[rim.patch], walls).any()]
+    surface = with_names(_opened(mesh, rims), [names.get(rim, "") for rim in _numbered(mesh.vertices, rims)])
+    unfit = dict.fromkeys(each.name for each in found if each.is_stated and not each.rim)
+    notes = (f'"{name}" is not a cap with one rim, so it is no opening, but wall.' for name in unfit)
+    return replace(surface, notes=tuple(notes))
+
+
+def _labelled_caps(mesh: ClosedMesh, found: list[Candidate], open_ends: list[Rim], is_complete: bool) -> dict[Rim, str]:
+    """A part whose name does not say what it is must also lie at the end of a lumen, beside no other opening."""
+    stated = {each.rim: each.name for each in found if each.rim and each.is_stated}
+    taken = np.concatenate([np.zeros(0, int), *(rim.edges for rim in [*stated, *open_ends])])
+    others = {each.rim: each.name for each in found if each.rim and not np.isin(each.rim.edges, taken).any()}
+    return stated | {rim: others[rim] for rim in _ends_among([*others]) if is_complete or ends_a_lumen(mesh, rim)}
 
 
 def with_open_ends(mesh: ClosedMesh) -> Surface:
@@ -56,7 +85,13 @@ def _opened(mesh: ClosedMesh, rims: list[Rim]) -> Surface:
     if not rims:
         return without_openings(mesh)
     wall = np.delete(mesh.triangles, np.concatenate([rim.patch for rim in rims]), axis=0)
-    return with_rims(mesh.vertices, wall, [rim.loop for rim in _numbered(mesh.vertices, rims)])
+    rims = _numbered(mesh.vertices, rims)
+    surface = with_rims(mesh.vertices, wall, [rim.loop for rim in rims])
+    openings = (
+        replace(each, is_hole=bool(mesh.spans[rim.patch].all()))
+        for each, rim in zip(surface.openings, rims, strict=True)
+    )
+    return replace(surface, openings=tuple(openings))
 
 
 def with_rims(vertices: Array, wall: Array, loops: list[Array]) -> Surface:
@@ -82,15 +117,34 @@ def _caps(mesh: ClosedMesh, open_ends: list[Rim]) -> list[Rim]:
     open_edges = np.zeros(len(mesh.edges.keys), dtype=bool)
     for rim in open_ends:
         taken[rim.patch] = open_edges[rim.edges] = True
-    rims = (rim_of(mesh, patch) for patch in flat_patches(mesh, _min_area(mesh)))
-    candidates = [rim for rim in rims if rim and _ends_a_tube(rim)]
+    rims = filter(None, (rim_of(mesh, patch) for patch in flat_patches(mesh, _min_area(mesh))))
+    wholes = (_completed(mesh, rim) for rim in rims if np.average(rim.turns, weights=rim.lengths) >= MIN_MEAN_TURN)
+    ends = [rim for rim in wholes if _ends_a_tube(rim)]
     faces = []
     # Of several outlines of one cap, the roundest has strayed least onto the wall.
-    for face in sorted(candidates, key=lambda rim: -rim.roundness):
+    for face in sorted(ends, key=lambda rim: -rim.roundness):
         if not taken[face.patch].any() and not open_edges[face.edges].any():
             taken[face.patch] = True
             faces.append(face)
-    return _ends_among(faces)
+    volumes = sheet_volumes(mesh.vertices, mesh.triangles, mesh.edges.sheets)
+    is_speck = volumes[mesh.edges.sheets] < SPECK * volumes.max()
+    return [rim for rim in _ends_among(faces) if not is_speck[rim.patch].all() and ends_a_lumen(mesh, rim)]
+
+
+def _completed(mesh: ClosedMesh, rim: Rim) -> Rim:
+    """A coarse cap may be creased. Take in what lies beyond its blunt edges, if that makes it rounder and sharper."""
+    best = grown = rim
+    for _ in range(GROWING_ROUNDS):
+        is_blunt = np.abs(grown.turns) < BLUNT_TURN
+        if not is_blunt.any() or not (found := rim_of(mesh, np.union1d(grown.patch, grown.beyond[is_blunt]))):
+            break
+        if mesh.areas[found.patch].sum() > MOST_GROWTH * rim.area or found.area < 0.9 * grown.area:  # down the wall
+            break
+        grown = found
+        is_better = grown.roundness > best.roundness and grown.turns.min() > max(best.turns.min(), BLUNT_TURN)
+        if is_better and grown.area > best.area:
+            best = grown
+    return best
 
 
 def _min_area(mesh: ClosedMesh) -> float:

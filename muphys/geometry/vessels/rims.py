@@ -20,6 +20,7 @@ class Rim:
     area: float
     lengths: Array  # of each edge, seen along the normal
     turns: Array  # degrees at each edge: 0 where the wall goes straight on, 90 at a square end, < 0 in a dent
+    beyond: Array  # the triangle of the wall at each edge
 
     @property
     def diameter(self) -> float:
@@ -59,4 +60,4 @@ def rim_of(mesh: ClosedMesh, patch: Array) -> Rim | None:
         return None
     turns = np.degrees(np.arctan2(-into_wall @ normal, np.sum(into_wall * unit(away), axis=1)))
     loop = np.roll(loop, -loop.argmin())
-    return Rim(patch, loop, edges, float(np.linalg.norm(area)), lengths, turns)
+    return Rim(patch, loop, edges, float(np.linalg.norm(area)), lengths, turns, wall)

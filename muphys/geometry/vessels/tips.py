@@ -27,7 +27,9 @@ def _rings(surface: Surface) -> tuple[Array, Array, float]:
     a, b = edges.ends(np.arange(len(edges.keys))).T
     lengths = np.linalg.norm(surface.vertices[a] - surface.vertices[b], axis=1)
     graph = coo_array((lengths + 1e-300, (a, b)), shape=(count, count)).tocsr()
-    far = np.nan_to_num(dijkstra(graph, directed=False, indices=0), posinf=-1).argmax()
+    piece = pieces_of(count, surface.triangles)
+    start = np.argmax(piece == np.bincount(piece).argmax())  # not on a loose speck
+    far = np.nan_to_num(dijkstra(graph, directed=False, indices=start), posinf=-1).argmax()
     distance, before = dijkstra(graph, directed=False, indices=far, return_predecessors=True)
     width = 2 * float(np.quantile(lengths, 0.9))
     band = np.nan_to_num(distance / width, posinf=-1).astype(int)

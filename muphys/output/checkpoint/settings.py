@@ -44,6 +44,9 @@ def _plain(value: Any) -> Any:
     if isinstance(value, Path) and value.is_file():
         with value.open("rb") as file:
             return DIGEST + hashlib.file_digest(file, "sha256").hexdigest()
+    if isinstance(value, Path) and value.is_dir():  # its files are known by their names and sizes
+        files = sorted((path.name, path.stat().st_size) for path in value.iterdir() if path.is_file())
+        return DIGEST + hashlib.sha256(ascii([each for each in files if each[0][0] != "."]).encode()).hexdigest()
     return to_jsonable_python(value, fallback=str)
 
 

@@ -8,7 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from muphys.arrays import Array
-from muphys.case.columns import Columns, name_and_unit, read_columns, time_column
+from muphys.case.columns import Columns, read_columns, time_column
+from muphys.case.headings import name_and_unit
 from muphys.case.settings import suggestion
 from muphys.case.units import in_si
 from muphys.errors import InputError

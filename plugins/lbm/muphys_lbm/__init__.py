@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
-from muphys.kit import Domain, Model, Physics, Starter, Surface, hook
+from muphys.kit import Domain, Model, Physics, Source, Starter, Surface, hook
 from muphys_lbm.model import flow_model
 from muphys_lbm.settings import FlowSettings
-from muphys_lbm.starter import vessel_starter
+from muphys_lbm.starter.vessel import vessel_starter
 
 
 class LatticeBoltzmann(FlowSettings):
@@ -24,5 +24,5 @@ def muphys_examples() -> Path:
 
 
 @hook
-def muphys_starter(surface: Surface) -> Starter | None:
-    return vessel_starter(surface)
+def muphys_starter(surface: Surface, source: Source) -> Starter | None:
+    return vessel_starter(surface, source) if source.kind == "vessel" else None

@@ -96,7 +96,7 @@ class Condition(Outlet):
     """What happens at one opening."""
 
     near: Point | None = None
-    """A point within two diameters of the opening's centre, for a table that has a name and not a number."""
+    """A point within two diameters of its centre, unless the table has its number, or its file's name for it."""
     flow: Annotated[float | OverTime, over_time("m^3/s", cyclic=True)] | None = None
     """Positive into the domain."""
     profile: Literal["womersley", "parabolic", "plug"] | None = None

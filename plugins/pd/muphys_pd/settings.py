@@ -15,7 +15,7 @@ INTRINSIC_VISCOSITY, LIFT = 2.5, 0.8
 SemiAxis = Annotated[float, quantity("m", positive=True)]
 Speed = Annotated[float, quantity("m/s")]
 Force = Annotated[float, quantity("N")]
-Rate = Annotated[float, quantity("1/s")]
+AngularVelocity = Annotated[float, quantity("1/s", read_as="rad/s")]
 
 
 class PlacedCell(Settings):
@@ -25,7 +25,7 @@ class PlacedCell(Settings):
     """The direction of its axis of symmetry."""
     velocity: tuple[Speed, ...] = (0.0, 0.0, 0.0)
     """At the start."""
-    angular_velocity: tuple[Rate, ...] = (0.0, 0.0, 0.0)
+    angular_velocity: tuple[AngularVelocity, ...] = (0.0, 0.0, 0.0)
     """At the start."""
 
     @model_validator(mode="after")

@@ -2,9 +2,10 @@
 
 from pathlib import Path
 
-from muphys.kit import Domain, Model, Physics, hook
+from muphys.kit import Domain, Model, Physics, Source, Starter, Surface, hook
 from muphys_sph.model import liquid_model
 from muphys_sph.settings.liquid import LiquidSettings
+from muphys_sph.setup.starter import lake_starter, tank_starter
 
 
 class SmoothedParticles(LiquidSettings):
@@ -20,3 +21,9 @@ def muphys_physics() -> dict[str, type[Physics]]:
 @hook
 def muphys_examples() -> Path:
     return Path(__file__).parent / "examples"
+
+
+@hook
+def muphys_starter(surface: Surface, source: Source) -> Starter | None:
+    starter = {"solid": tank_starter, "terrain": lake_starter}.get(source.kind)
+    return starter(surface, source) if starter else None

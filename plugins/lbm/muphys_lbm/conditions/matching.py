@@ -1,17 +1,19 @@
 """Matching the case's [lbm.openings] tables to the openings of the surface."""
 
+import re
 from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from muphys.kit import Array, Domain, Lattice, OverTime, show, show_point
+from muphys.kit import Array, Domain, Lattice, Opening, OverTime, show, show_point, suggestion
 from muphys_lbm.conditions.harmonics import MOST, frequencies, harmonics, over_a_cycle, peak
 from muphys_lbm.conditions.hydrostatics import Hydrostatics, hydrostatics_of
 from muphys_lbm.conditions.windkessel import Windkessel, fitted, periodic_state
 from muphys_lbm.settings import Condition, FlowSettings, Outlet
 
+INLET = re.compile(r"inlet|inflow|entry|entrance|(?<![a-z])in(?![a-z])", re.IGNORECASE)
 Keys = dict[int, list[str]]  # of each opening's table
 
 
@@ -104,6 +106,10 @@ class OpeningConditions:
         return max(sum(max(sign * flow, 0) for flow in self.at_peak.values()) for sign in (1, -1))
 
 
+def is_named_inlet(opening: Opening) -> bool:
+    return bool(INLET.search(opening.name))
+
+
 def _number(name: str, condition: Condition, domain: Domain) -> int:
     key = ["lbm", "openings", name]
     openings = domain.openings
@@ -117,6 +123,11 @@ def _number(name: str, condition: Condition, domain: Domain) -> int:
             raise domain.refuse(key, f"there is no such opening. There are {known}; `muphys inspect` shows them.")
         return int(name)
     if condition.near is None:
+        named = {opening.name: number for number, opening in openings.items() if opening.name}
+        if found := named.get(name) or {each.casefold(): n for each, n in named.items()}.get(name.casefold()):
+            return found
+        if named:
+            raise domain.refuse(key, f"the geometry has no opening of that name. {suggestion(name, named)}")
         raise domain.refuse([*key, "near"], "it is missing. Give a point by the opening, or name it by its number.")
     distance, number = min((np.linalg.norm(o.centre - condition.near), o.number) for o in openings.values())
     if distance > 2 * openings[number].diameter:
@@ -175,6 +186,17 @@ def _check_sign(values: dict[int, float | OverTime], flows: dict[int, Array], ke
             )
 
 
+def _check_named_inlet(flows: dict[int, Array], domain: Domain) -> None:
+    """Openings are numbered by size, so the first need not be the one that the file calls the inlet."""
+    named = [opening for opening in domain.openings.values() if is_named_inlet(opening)]
+    fed = [n for n, flow in flows.items() if flow[0].real > 0]
+    if named and fed and not any(opening.number in fed for opening in named):
+        domain.warn(
+            f'The flow enters at opening {fed[0]}, but the geometry calls opening {named[0].number} "{named[0].name}". '
+            "If it should enter there, give that name to the table of the flow."
+        )
+
+
 def _shares(outlets: dict[int, Outlet], keys: Keys, domain: Domain) -> dict[int, float]:
     """Return the part of the inflow that each outlet should take. Murray's law, flow ∝ diameter³, divides the rest."""
     given = {n: table.share for n, table in outlets.items() if isinstance(table.share, float)}
@@ -217,6 +239,7 @@ def opening_conditions(settings: FlowSettings, domain: Domain) -> OpeningConditi
     flows = {n: waves[n] for n in inlets}
     rates = frequencies(max(map(len, waves.values()), default=1), period)
     _check_sign(values, flows, value_keys, domain)
+    _check_named_inlet(flows, domain)
     shares = _shares(outlets, keys, domain)
     inflow = sum(flows.values(), 0j * rates)
     windkessels = {n: _windkessel(outlets[n], shares[n] * inflow, rates, keys[n], domain) for n in loaded}

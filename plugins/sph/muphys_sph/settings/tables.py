@@ -11,7 +11,7 @@ Density = Annotated[float, quantity("kg/m^3", positive=True)]
 Distance = Annotated[float, quantity("m", positive=True)]
 Duration = Annotated[float, quantity("s", positive=True)]
 Velocity = Annotated[tuple[Annotated[float, quantity("m/s")], ...], Field(min_length=2, max_length=3)]
-Rate = Annotated[float, quantity("1/s")]
+AngularVelocity = Annotated[float, quantity("1/s", read_as="rad/s")]
 Inertia = Annotated[float, quantity("kg*m^2", positive=True)]
 Shift = Annotated[float | Formula | OverTime, formula_or_file("m")]
 Turn = Annotated[float | Formula | OverTime, formula_or_file("rad")]
@@ -113,7 +113,7 @@ class Solid(Shaped):
     """The degrees of freedom on which no load acts. Along such an axis it keeps its first `velocity`."""
     velocity: Velocity | None = None
     """At the start."""
-    angular_velocity: tuple[Rate, Rate, Rate] | None = None
+    angular_velocity: tuple[AngularVelocity, AngularVelocity, AngularVelocity] | None = None
     """At the start."""
     friction: Annotated[Number, Field(ge=0, le=2)] = 0.3
     """Coulomb's coefficient against other solids. Of two, the smaller counts."""

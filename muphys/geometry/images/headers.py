@@ -2,44 +2,27 @@
 
 import bz2
 import io
+import itertools
 import math
 import re
 import zlib
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from muphys.arrays import Array
-from muphys.case.text import read_text
-from muphys.geometry.formats.reading import content_of, suffix_of
+from muphys.geometry.formats.contents import content_of
+from muphys.geometry.formats.text import plain_name
+from muphys.geometry.images.image import Image, Segment, check_size, checked_shape
 from muphys.geometry.refusals import MAX_BYTES, BadSurfaceError, cut_short
-
-MAX_VOXELS = 2**30
 
 _MOST_SKIPPED = 2**20  # lines or bytes before the voxels
 _GZIP = partial(zlib.decompressobj, wbits=47)
 _NRRD_PACKINGS: dict[str, Any] = {"gzip": _GZIP, "gz": _GZIP, "bzip2": bz2.BZ2Decompressor, "bz2": bz2.BZ2Decompressor}
 _META_TYPES = {"CHAR": "i1", "SHORT": "i2", "INT": "i4", "LONG": "i4", "LONG_LONG": "i8", "FLOAT": "f4", "DOUBLE": "f8"}
 _META_TYPES |= {f"U{name}": code.replace("i", "u") for name, code in _META_TYPES.items() if "i" in code}
-
-
-class Image(NamedTuple):
-    values: Array  # (i, j, k)
-    steps: Array  # (3, 3): row a leads from a voxel to the next along index a
-    origin: Array  # the centre of the first voxel
-
-
-def _checked_shape(shape: Any) -> tuple[int, ...]:
-    sizes = tuple(int(size) for size in shape if size != 1)
-    if len(sizes) != 3 or min(sizes) < 1:
-        raise BadSurfaceError(
-            f"its shape is {' x '.join(map(str, shape))}, which is not one volume", "Save one 3-D mask or level set."
-        )
-    if math.prod(sizes) > MAX_VOXELS:
-        raise BadSurfaceError(f"it has {math.prod(sizes):,} voxels, and the limit is {MAX_VOXELS:,}", "Crop it.")
-    return sizes
 
 
 def _detached(header: Path, name: str) -> bytes:
@@ -66,11 +49,44 @@ def _nifti(data: bytes, path: Path) -> Image:
         image = (Nifti2Image if data[4:7] == b"n+2" else Nifti1Image).from_bytes(data)
     finally:
         imageglobals.logger.disabled = was_quiet
-    shape = _checked_shape(image.shape)
+    shape = checked_shape(image.shape)
     affine = np.array(image.affine)
+    if not (image.header["qform_code"] or image.header["sform_code"]):  # the library would mirror x, as Analyze did
+        affine = np.diag([*image.header["pixdim"][1:4], 1]).astype(float)
+    unit = {1: "m", 2: "mm", 3: "um"}.get(int(image.header["xyzt_units"]) % 8, "")
     if len(data) < math.prod(shape) * image.get_data_dtype().itemsize:
         raise cut_short("voxels")
-    return Image(np.asanyarray(image.dataobj).reshape(shape), affine[:3, :3].T, affine[:3, 3])
+    return Image(np.asanyarray(image.dataobj).reshape(shape), affine[:3, :3].T, affine[:3, 3], unit)
+
+
+def _nrrd_placing(header: dict[str, Any], spatial: Array) -> tuple[Array, Array]:
+    """With no `space`, an axis runs from its min to its max: the voxels' edges, unless it centres on nodes."""
+
+    def by_axis(*keys: str) -> Array:
+        return np.array(next((header[key] for key in keys if key in header), np.full(len(spatial), np.nan)))[spatial]
+
+    if "space directions" in header:
+        return np.array(header["space directions"], float)[spatial], np.array(header.get("space origin", np.zeros(3)))
+    low, high = by_axis("axis mins", "axismins"), by_axis("axis maxs", "axismaxs")
+    if "centers" in header:  # the library leaves this spelling as text
+        header["centerings"] = header["centers"].split()
+    on_cells = by_axis("centerings").astype(str) != "node"
+    spacings = by_axis("spacings") if "spacings" in header else (high - low) / (by_axis("sizes") - ~on_cells)
+    if np.isnan(spacings).all():
+        raise BadSurfaceError("it does not give the size of a voxel", "Save it with `space directions`.")
+    origin = np.where(np.isnan(low), header.get("space origin", 0.0), low + on_cells * spacings / 2)
+    return np.diag(spacings), origin
+
+
+def _segments(header: dict[str, Any], layers: Array) -> dict[str, Segment]:
+    """Before version 4.11, 3D Slicer gave each segment a layer of its own, and did not say so."""
+    found = {}
+    for n in itertools.takewhile(lambda n: f"Segment{n}_Name" in header, itertools.count()):
+        layer = int(header.get(f"Segment{n}_Layer", n if len(layers) > 1 else 0))
+        name = plain_name(header[f"Segment{n}_Name"])
+        name = f"{name} {n + 1}" if name in found else name
+        found[name] = Segment(layers[layer], int(header.get(f"Segment{n}_LabelValue", 1)))
+    return found
 
 
 def _nrrd(data: bytes, path: Path) -> Image:
@@ -78,24 +94,25 @@ def _nrrd(data: bytes, path: Path) -> Image:
 
     stream = io.BytesIO(data)
     header = nrrd.read_header(stream)
-    shape = _checked_shape(header["sizes"])
+    kinds = header.get("kinds", [""])
+    is_layered = len(header["sizes"]) == 4 and kinds[0] == "list" and "Segment0_Name" in header
     spatial = np.asarray(header["sizes"]) != 1
-    if "space directions" in header:
-        steps = np.array(header["space directions"], float)[spatial]
-    elif "spacings" in header:
-        steps = np.diag(header["spacings"][spatial])
-    else:
-        raise BadSurfaceError("it does not give the size of a voxel", "Save it with `space directions`.")
+    spatial[0] &= not is_layered
+    shape = checked_shape(header["sizes"][is_layered:])
+    check_size(header["sizes"])
+    steps, origin = _nrrd_placing(header, spatial)
     detached = header.pop("data file", header.pop("datafile", None))
     stream = io.BytesIO(_detached(path, detached)) if detached else stream
     for _ in range(min(header.pop("line skip", header.pop("lineskip", 0)), _MOST_SKIPPED)):
         stream.readline()
     if packing := _NRRD_PACKINGS.get(header["encoding"]):  # the library would unpack with no limit
         header["encoding"] = "raw"
-        most = 8 * math.prod(shape) + _MOST_SKIPPED
+        most = 8 * math.prod(map(int, header["sizes"])) + _MOST_SKIPPED
         stream = io.BytesIO(_unpacked(packing(), stream.read(), most))
-    values = nrrd.read_data(header, stream)
-    return Image(values.reshape(shape), steps, np.array(header.get("space origin", np.zeros(3))))
+    layers = nrrd.read_data(header, stream).reshape(-1, *shape)
+    segments = _segments(header, layers)
+    unit = (header.get("space units") or ["mm" if segments else ""])[-1]
+    return Image(layers[0], steps, origin, unit if unit in ("m", "cm", "mm", "um") else "", segments)
 
 
 def _metaimage(data: bytes, path: Path) -> Image:
@@ -111,7 +128,7 @@ def _metaimage(data: bytes, path: Path) -> Image:
     def flag(keys: str, default: str = "false") -> bool:
         return next((header[key] for key in keys.split() if key in header), default).lower() in ("true", "1")
 
-    shape = _checked_shape([*map(int, header["DimSize"].split()), int(header.get("ElementNumberOfChannels", 1))])
+    shape = checked_shape([*map(int, header["DimSize"].split()), int(header.get("ElementNumberOfChannels", 1))])
     order = ">" if flag("BinaryDataByteOrderMSB ElementByteOrderMSB") else "<"
     dtype = np.dtype(order + _META_TYPES[header["ElementType"].removeprefix("MET_")])
     size = math.prod(shape) * dtype.itemsize
@@ -131,25 +148,4 @@ def _metaimage(data: bytes, path: Path) -> Image:
     return Image(values.reshape(shape, order="F"), steps, numbers("Offset Origin Position", np.zeros(3))[:3])
 
 
-_READERS = {".nii": _nifti, ".nrrd": _nrrd, ".nhdr": _nrrd, ".mha": _metaimage, ".mhd": _metaimage}
-
-
-def read_image(path: Path) -> Image:
-    # A mask is mostly zeros, and packs as tightly as anything can.
-    data = content_of(path, MAX_BYTES)
-    if path.suffix.lower() in (".mhd", ".nhdr") and not re.search(rb"=\s*LOCAL", data[:4096], re.IGNORECASE):
-        data = read_text(path).encode()  # a header alone, which an editor may have saved
-    try:
-        image = _READERS[suffix_of(path)](data, path)
-    except BadSurfaceError:
-        raise
-    except Exception as error:  # the libraries let every kind through from a damaged header
-        reason = f"it lacks or misstates {error}" if isinstance(error, KeyError) else " ".join(str(error).split())
-        raise BadSurfaceError(f"it cannot be read as an image ({reason[:200]})") from None
-    if image.values.dtype.kind not in "biuf":
-        raise BadSurfaceError("its voxels are colours or complex numbers", "Save one number for each voxel.")
-    placed = image.steps.shape == (3, 3) and image.origin.shape == (3,)
-    placed = placed and bool(np.all(np.abs([*image.steps, image.origin]) < 1e30))
-    if not (placed and np.linalg.norm(image.steps, axis=1).min() > 1e-30 and abs(np.linalg.det(image.steps)) > 0):
-        raise BadSurfaceError("its header gives the voxels no size or no place", "Mend its spacing and orientation.")
-    return image
+READERS = {".nii": _nifti, ".nrrd": _nrrd, ".nhdr": _nrrd, ".mha": _metaimage, ".mhd": _metaimage}

@@ -12,10 +12,10 @@ import numpy as np
 from scipy.sparse import coo_array, csr_array, diags_array, eye_array
 
 from muphys.arrays import Array
-from muphys.geometry.formats.images import Image
+from muphys.geometry.images.image import Image
+from muphys.geometry.images.masks import Mask
 from muphys.geometry.mesh.edges import groups, unit
 from muphys.geometry.refusals import check_triangle_count
-from muphys.geometry.vessels.masks import Mask
 
 MASK_SMOOTHING, LEVEL_SET_SMOOTHING = 3.0, 1.0  # voxels
 WIDEST = 0.8  # the smoothing at most, in radii of the vessel

@@ -1,77 +1,34 @@
-"""VTK's XML PolyData, in every encoding that VTK writes but LZ4."""
+"""VTK's XML files, with their arrays in every encoding that VTK writes but LZ4."""
 
 import binascii
 import bisect
 import lzma
 import re
 import zlib
-from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
 import numpy as np
 
 from muphys.arrays import Array
-from muphys.geometry.formats.cells import as_points, polygon_triangles, sizes_from_offsets, strip_triangles
 from muphys.geometry.formats.text import count, narrowed, numbers, quoted
-from muphys.geometry.refusals import BadSurfaceError, check_triangle_count, cut_short, unpacking_limit, unpacks_too_far
-
-MAX_TAGS = 1_000_000
+from muphys.geometry.formats.xml import xml_of
+from muphys.geometry.refusals import BadSurfaceError, cut_short, unpacks_too_far
 
 _TYPES = {f"{kind}{bits}" for kind in ("Int", "UInt") for bits in (8, 16, 32, 64)} | {"Float32", "Float64"}
 _LZMA_MEMORY = 2**27
 
 
-def parse(data: bytes) -> tuple[Array, Array]:
-    root, appended = _split(narrowed(data))
-    if root.tag != "VTKFile" or root.find("PolyData") is None:
-        raise BadSurfaceError(
-            f"it holds {quoted(root.get('type', root.tag))}, not VTK PolyData",
-            "Apply ParaView's Extract Surface filter, and save the result as .vtp.",
-        )
-    arrays = _Arrays(root, appended, unpacking_limit(len(data)))
-    points, triangles = [np.empty((0, 3))], [np.empty((0, 3), np.int64)]
-    point_count = triangle_count = 0
-    for piece in root.iterfind("PolyData/Piece"):
-        if size := count(piece.get("NumberOfPoints", "0"), "NumberOfPoints"):
-            points.append(as_points(arrays.read(piece.find("Points/DataArray"), "points", 3 * size)))
-            triangles.append(point_count + _piece_triangles(piece, points[-1], arrays))
-            point_count += size
-            triangle_count += len(triangles[-1])
-            check_triangle_count(triangle_count)
-    return np.concatenate(points), np.concatenate(triangles)
-
-
-def _split(data: bytes) -> tuple[Element, bytes]:
-    """The XML tree, and the appended data, which is not valid XML if it is raw."""
-    xml, tag, rest = data.partition(b"<AppendedData")
+def open_xml(data: bytes, limit: int) -> tuple[Element, "Arrays"]:
+    """Return the root, and the reader of its arrays. Appended data is kept apart, since raw bytes are not XML."""
+    xml, tag, rest = narrowed(data).partition(b"<AppendedData")
     attributes, _, appended = rest.partition(b">")
     if tag:
         xml += tag + attributes + b"/></VTKFile>"
-    # With a NUL the parser would take the text for UTF-16, in which this search finds nothing.
-    if b"<!DOCTYPE" in xml or b"<!ENTITY" in xml or b"\0" in xml:
-        raise BadSurfaceError(
-            "its XML has a document type, entities or binary data, which VTK does not write there",
-            "Save it again from VTK or ParaView.",
-        )
-    if xml.count(b"<") > MAX_TAGS:
-        raise BadSurfaceError(f"it has more than {MAX_TAGS:,} XML tags", "Save it as one piece.")
-    try:
-        return ElementTree.fromstring(xml.decode(errors="replace").lstrip()), appended.partition(b"_")[2]
-    except ElementTree.ParseError as error:
-        raise BadSurfaceError(f"the file is cut short or is not XML ({error})") from None
+    root = xml_of(xml)[0]
+    return root, Arrays(root, appended.partition(b"_")[2], limit)
 
 
-def _piece_triangles(piece: Element, points: Array, arrays: "_Arrays") -> Array:
-    triangles = [np.empty((0, 3), np.int64)]
-    for kind, triangulate in (("Polys", polygon_triangles), ("Strips", strip_triangles)):
-        if cells := count(piece.get(f"NumberOf{kind}", "0"), f"NumberOf{kind}"):
-            offsets = arrays.read(piece.find(f"{kind}/DataArray[@Name='offsets']"), "offsets", cells)
-            corners = arrays.read(piece.find(f"{kind}/DataArray[@Name='connectivity']"), "connectivity")
-            triangles.append(triangulate(points, corners, sizes_from_offsets(offsets, len(corners))))
-    return np.concatenate(triangles)
-
-
-class _Arrays:
+class Arrays:
     """Decodes a file's DataArrays. They share one allowance of bytes, since many may name the same data."""
 
     def __init__(self, root: Element, appended: bytes, limit: int) -> None:

@@ -1,0 +1,1 @@
+"""Segmented images: reading them, and finding the surface of a vessel in one."""

@@ -1,0 +1,1 @@
+"""Heights of the ground in files: scattered points, and grids."""

@@ -1,0 +1,1 @@
+"""The case that `muphys new` proposes for a vessel."""
