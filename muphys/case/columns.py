@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from muphys.arrays import Array
+from muphys.case.headings import is_row_of_units
 from muphys.case.text import read_text
 from muphys.case.units import LARGEST
 
@@ -85,8 +86,10 @@ def _headings(above: list[str], separator: str, width: int) -> list[str]:
             if len(cells) >= width and cells[width - 1] and not any(cells[width:]):
                 fitting.append(cells[:width])
                 break
-    if len(fitting) > 1 and re.fullmatch(r"[(\[]?(m?s|sec|min|[ckm]?m|ft)[)\]]?", fitting[-1][0]):
-        return [f"{name.partition(' (')[0]} ({unit.strip('()[]')})" for name, unit in zip(*fitting[-2:], strict=True)]
+    fitting = [cells for cells in fitting if any(re.search(r"\w", cell) for cell in cells)]  # and not a rule
+    if len(fitting) > 1 and is_row_of_units(fitting[-1]):
+        units = (cell.strip("()[]-") for cell in fitting[-1])
+        return [f"{name} ({unit})" if unit else name for name, unit in zip(fitting[-2], units, strict=True)]
     return fitting[-1] if fitting else [""] * width
 
 

@@ -75,6 +75,14 @@ def any_unit(text: str) -> float | None:
     return None
 
 
+def is_row_of_units(cells: list[str]) -> bool:
+    """A row of names such as "t" and "h" would pass for tonnes and hours, so one must be plainly a unit."""
+    units = [cell.strip("()[]-") for cell in cells]
+    if re.fullmatch(r"m?s|sec|min|[ckm]?m|ft", units[0]):
+        return True
+    return any(map(COMMON.fullmatch, units)) and all(any_unit(unit) for unit in units if unit)
+
+
 def name_and_unit(heading: str) -> tuple[str, str]:
     """Split "flow (mL/s)", "t/ms" or "p mmHg", where the kind of unit is not known. With none, the unit is ""."""
     if found := [*BRACKETS.finditer(heading)]:

@@ -34,6 +34,8 @@ def history(case, key="2.pressure"):
         ("t_ms,p_kpa_mean", "2.pressure", 1000),
         ('t (ms),"pressure, cmH2O"', "2.pressure", 98.0665),
         ("t ms,pressure at the inlet", "2.pressure", 1),
+        ("t/ms,p/mmHg\n---,---", "2.pressure", MM_HG),
+        ("t/ms,pressure\n-,mmHg", "2.pressure", MM_HG),
         ("t/ms,Q/(mL/s)", "1.flow", 1e-6),
         ("t/ms,Q/mL/min", "1.flow", 1e-6 / 60),
         ("time_ms,flow_ml_s", "1.flow", 1e-6),

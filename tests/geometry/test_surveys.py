@@ -35,6 +35,7 @@ def height_at(domain, x, y):
     ("heading", "factors"),
     [
         ("x (ft),y (ft),z (ft)", [FOOT] * 3),
+        ("x \uff08ft\uff09,y \uff08ft\uff09,z \uff08ft\uff09", [FOOT] * 3),
         ("x/ft,y/ft,z/ft", [FOOT] * 3),
         ("easting_m,northing_m,elevation_ft", [1, 1, FOOT]),
         ("x,y,z\nm,m,cm", [1, 1, 0.01]),

@@ -1,6 +1,7 @@
 """The union of closed shells that overlap, by the library Manifold."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 
 import numpy as np
 
@@ -33,9 +34,10 @@ def _union(vertices: Array, triangles: Array, shells: list[Array]) -> tuple[Arra
         mesh = Mesh64(
             vertices[used] - middle, corners.reshape(-1, 3).astype(np.uint64), face_id=shell.astype(np.uint64)
         )
-        if (solid := Manifold(mesh)).status() == Error.NoError and solid.volume() > 0:
-            solids.append(solid)
-            taken.append(shell)
+        with suppress(Exception):  # a shell that is no manifold is left as it is; version 4 raises, and 3 has a status
+            if (solid := Manifold(mesh)).status() == Error.NoError and solid.volume() > 0:
+                solids.append(solid)
+                taken.append(shell)
     whole = Manifold.batch_boolean(solids, OpType.Add)
     before = sum(solid.volume() for solid in solids), sum(solid.surface_area() for solid in solids)
     if whole.is_empty() or np.allclose([whole.volume(), whole.surface_area()], before, rtol=UNCHANGED, atol=0):

@@ -2,6 +2,7 @@
 
 import io
 import re
+import unicodedata
 import warnings
 from contextlib import suppress
 from typing import Any, NamedTuple
@@ -50,7 +51,9 @@ def _plain(text: str) -> tuple[Array, list[str]] | None:
     """Read three bare columns, or three that the first line names, many times faster than columns in general."""
     first, _, rest = text.partition("\n")
     for separator in ";", ",", "\t", None:
-        headings = [heading.strip(' "') for heading in first.lstrip("#/ ").split(separator)]
+        headings = [
+            heading.strip(' "') for heading in unicodedata.normalize("NFKC", first).lstrip("#/ ").split(separator)
+        ]
         named = _named(headings)
         if named and len(headings) != len(rest[: rest.find("\n")].split(separator)):
             continue
