@@ -2,7 +2,20 @@
 
 import sys
 
-from benchmarks import cells, gpu, heartbeat, lattice, particles, prediction, ranks, schemes, size, terms, waiting
+from benchmarks import (
+    cells,
+    crowds,
+    gpu,
+    heartbeat,
+    lattice,
+    particles,
+    prediction,
+    ranks,
+    schemes,
+    size,
+    terms,
+    waiting,
+)
 from benchmarks.options import parse
 from benchmarks.programs import ProgramError
 from muphys.cli.roofs import processor
@@ -17,10 +30,11 @@ FAMILIES = {
     "ranks": ranks.report,
     "waiting": waiting.report,
     "size": size.report,
+    "crowds": crowds.report,
     "prediction": prediction.report,
     "gpu": gpu.report,
 }
-ON_REQUEST = "size", "prediction", "gpu"
+ON_REQUEST = "size", "crowds", "prediction", "gpu"
 
 
 def main() -> None:

@@ -131,7 +131,7 @@ def submit(job, folder):
     """Run a Slurm job twice, on one process. The second must resume."""
     pipe_file(folder).rename(folder / "aorta.toml")
     path = {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
-    line = ["bash", "-c", f'srun() {{ "$@"; }}\n{job}']
+    line = ["bash", "-c", f'srun() {{ shift; "$@"; }}\n{job}']
     said = [subprocess.run(line, cwd=folder, env=os.environ | path, capture_output=True, text=True) for _ in "12"]
     assert [(each.returncode, "Resuming" in each.stdout) for each in said] == [(0, False), (0, True)]
 

@@ -3,6 +3,7 @@
 import sys
 
 from validation import (
+    accidents,
     arteriole,
     blood,
     carotid,
@@ -32,6 +33,7 @@ from validation import (
     shear,
     small_tanks,
     solids_in_water,
+    starters,
     still_water,
     thinning,
     vessels,
@@ -94,6 +96,9 @@ CHECKS: dict[str, Check] = {
     "wedge": still_water.check_wedge,
     "refinement": refinement.check,
     "ranks": ranks.check,
+    "starters": starters.check,
+    "live-reads": accidents.check_live_reads,
+    "kills": accidents.check_kills,
 }
 
 if __name__ == "__main__":

@@ -1,13 +1,13 @@
 """SET.vtkhdf: the frames of one set, as a VTKHDF time series.
 
-The mesh of a lattice or a wall is stored once. Particles are vertices, stored anew in each frame. The file is closed
-between frames, and a frame is counted only once it is whole. Each change has a journal, so one that a kill tore can be
-undone, and the file can be read during a run.
+The mesh of a lattice or a wall is stored once. Particles are vertices, stored anew in each frame. A frame is counted
+only once it is whole. Each change has a journal, so one that a kill tore can be undone, and the file can be read
+during a run.
 The root rank alone handles HDF5. It makes room for a frame's fields, and every rank writes its part of them.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager, nullcontext
+from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -20,9 +20,10 @@ from muphys.domain.lattice.lattice import SLAB
 from muphys.domain.storage.fields import Field, Mesh
 from muphys.geometry.mesh.surface import Surface
 from muphys.kernels.views.view import View
-from muphys.output import CHUNK_CACHE, FORMAT
+from muphys.output import FORMAT
 from muphys.output.frames.gathering import Slab
 from muphys.output.hdf5 import journal
+from muphys.output.hdf5.changing import ChangingFile
 from muphys.output.hdf5.compression import extend_packed, packed
 from muphys.output.hdf5.datasets import append_row, create, dataset_id, layout, read_rows, row_count
 from muphys.output.hdf5.preallocation import Allocation, placed_at_once, preallocate
@@ -30,6 +31,7 @@ from muphys.output.hdf5.snapshot import read_snapshot
 
 VTK_CELLS = {"vertex": (1, 1), "triangle": (5, 3), "voxel": (11, 8)}  # the type and the corners of each
 FEWEST_ROWS = 1024  # in a chunk of particles, since a set that starts empty may grow
+FEW_ITEMS = 50_000  # in a frame. The file of a larger one is closed after it, which frees its caches
 # For each of a frame's offsets, the dataset that it points into.
 MESH = {
     "PartOffsets": "NumberOfPoints",
@@ -43,19 +45,6 @@ COUNTS = {
     "NumberOfConnectivityIds": "ConnectivityIdOffsets",
 }
 POSES = "/poses"  # of the scenery in each frame, if it moves
-
-
-@contextmanager
-def _changing(path: Path, mode: str) -> Iterator[Any]:
-    if mode == "w":
-        path.write_bytes(b"")
-    try:
-        with journal.changing(path) as raw, h5py.File(raw, mode, rdcc_nbytes=CHUNK_CACHE) as file:
-            yield file
-    except OSError:
-        if mode == "w":  # an empty file would read as damaged
-            path.unlink(missing_ok=True)
-        raise
 
 
 def _growing(
@@ -100,6 +89,7 @@ class FrameFile:
         self._path, self._view, self._spacing, self._ranks = path, view, spacing, view.items.ranks
         self._mesh: dict[str, int] = {}  # where the latest mesh starts in each dataset
         self.count = 0
+        self._file = ChangingFile(path)
         self._fixed = view.items.is_fixed
 
     def _create(self, file: Any, count: int) -> None:
@@ -170,7 +160,7 @@ class FrameFile:
             self._path.unlink(missing_ok=True)
             journal.discard(self._path)
         elif len(frame_times(self._path)) > count:
-            with _changing(self._path, "r+") as file:
+            with self._file.change() as file:
                 root, steps = file["VTKHDF"], file["VTKHDF/Steps"]
                 lengths = {f"Steps/{name}": count for name in (*MESH, "NumberOfParts", "Values")}
                 for name, offsets in steps["PointDataOffsets"].items():
@@ -193,6 +183,7 @@ class FrameFile:
         fields = root["PointData"]
         if not set(shown) <= set(fields):
             self._add_new_fields(root)
+            file.flush()  # before the plain writes to the same chunks
         data = {}
         for name in fields:
             dataset = dataset_id(fields, name)
@@ -212,7 +203,8 @@ class FrameFile:
         """This reads nothing that a step changes, but for what `frame.slabs` may."""
         ranks, view, poses = self._ranks, self._view, frame.poses
         mesh = view.items.mesh() if self.count == 0 and self._fixed else None
-        with _changing(self._path, "r+" if self.count else "w") if ranks.is_root else nullcontext() as file:
+        change = self._file.change(is_new=not self.count, stays_open=frame.items <= FEW_ITEMS)
+        with change if ranks.is_root else nullcontext() as file:
             rooms = ranks.bcast(lambda: self._begin(file, mesh, frame.items))
             with self._path.open("r+b") as plain:
                 for first, slab in frame.slabs:
@@ -232,6 +224,7 @@ class FrameFile:
 
     def close(self) -> None:
         if self._ranks.is_root:
+            self._file.close()
             journal.undo(self._path)
 
 

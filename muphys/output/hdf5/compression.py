@@ -39,6 +39,8 @@ def extend_packed(dataset: h5d.DatasetID, rows: Rows, threads: int) -> None:
     for first, last in (0, head), (tail, rows.length):  # which share their chunks with other rows
         if first < last:
             write_rows(dataset, start + first, part(first, last))
+    if head == tail:
+        return
     with ThreadPoolExecutor(threads) as pool:
         each = pool.map if threads > 1 and tail - head > chunk else map
         for batch in range(head, tail, AHEAD * threads * chunk):
