@@ -5,6 +5,7 @@ much finer than the lattice. Each triangle is sampled by the lines along the axi
 keeps the triangle's own normal. So no sum of samples has a component along a flat or a cylindrical wall.
 """
 
+import itertools
 from collections.abc import Collection, Iterator, Sequence
 from typing import NamedTuple
 
@@ -15,7 +16,7 @@ from muphys.domain.domain import Domain
 from muphys.domain.grid.voxelise import NUDGE
 from muphys.domain.lattice.lattice import Lattice
 from muphys.domain.lattice.solids import images, together
-from muphys.geometry.mesh.edges import area_vectors
+from muphys.geometry.mesh.edges import area_vectors, groups
 from muphys.geometry.mesh.surface import WALL, Surface
 from muphys.geometry.queries.crossings import crossings
 
@@ -132,12 +133,17 @@ def _overlap(one: Array, other: Array, domain: Domain) -> Array | None:
     return box if np.all(box[1] - box[0] > -CONTACT * domain.spacing) else None
 
 
-def _with_images(solids: Sequence[Surface], lattice: Lattice, domain: Domain) -> dict[int, Surface]:
-    """Return each solid with its periodic images as one surface, by its number."""
-    copies = dict[int, list[Surface]]()
-    for copy in images(solids, lattice.grid, domain.surface.bounds):
-        copies.setdefault(WALL - 1 - int(copy.patches[0]), []).append(copy)
-    return {n: together(each) for n, each in copies.items()}
+def _with_images(solids: Sequence[Surface], lattice: Lattice, domain: Domain) -> list[list[Surface]]:
+    """Return the periodic images of each solid that has any in the domain."""
+    copies = images(solids, lattice.grid, domain.surface.bounds)
+    return [list(each) for _, each in itertools.groupby(copies, lambda copy: copy.patches[0])]
+
+
+def _clusters(copies: Sequence[Surface]) -> list[Surface]:
+    """Join the images that overlap, as those of a solid that is longer than the period do."""
+    lows, highs = np.array([copy.bounds for copy in copies]).swapaxes(0, 1)
+    cluster = groups(len(copies), np.argwhere(np.all((lows[:, None] <= highs) & (lows <= highs[:, None]), axis=2)).T)
+    return [together([copies[n] for n in np.flatnonzero(cluster == each).tolist()]) for each in np.unique(cluster)]
 
 
 def _scans(
@@ -165,7 +171,8 @@ def wetted(lattice: Lattice, domain: Domain, solids: Sequence[Surface], touching
         SurfaceElements(surface.corners[is_real].mean(axis=1), surface.area_vectors[is_real], surface.patches[is_real])
     ]
     volumes = np.array([0.0 if n in touching else abs(solid.volume) for n, solid in enumerate(solids)])
-    copies = [copy for copy in images(solids, lattice.grid, surface.bounds) if WALL - 1 - copy.patches[0] in touching]
+    imaged = [each for each in _with_images(solids, lattice, domain) if WALL - 1 - each[0].patches[0] in touching]
+    copies = [cluster for each in imaged for cluster in _clusters(each)]
     copies.sort(key=lambda copy: -float(np.linalg.norm(np.ptp(solids[WALL - 1 - copy.patches[0]].bounds, axis=0))))
     lows, highs = np.reshape([copy.bounds for copy in copies], (-1, 2, 3)).swapaxes(0, 1)
     fewest = int(np.clip(FEWEST_LINES * np.sqrt(FULLY_SAMPLED / max(len(touching), 1)), SHARED_LINES, FEWEST_LINES))
@@ -187,7 +194,7 @@ def wetted(lattice: Lattice, domain: Domain, solids: Sequence[Surface], touching
 
 def wet_surface(lattice: Lattice, domain: Domain, solids: Sequence[Surface], patch: int) -> SurfaceElements:
     """Return samples of the wet part of the wall, or of the solid that has this patch."""
-    copies = list(_with_images(solids, lattice, domain).values())
+    copies = [together(each) for each in _with_images(solids, lattice, domain)]
     own = [domain.surface] if patch == WALL else [copy for copy in copies if copy.patches[0] == patch]
     parts = [SurfaceElements(np.zeros((0, 3)), np.zeros((0, 3)), np.zeros(0, int))]
     for surface in own:

@@ -31,7 +31,7 @@ _SAG = 0.075  # the mean depth of a triangle below the wall, in cells squared ov
 _SLOPE = 1.5  # a fillet makes the level steeper than a distance
 _BATCH = 16_384  # points, few enough to stay in the cache
 _FEW_TUBES, _FEW_POINTS = 3, 2048
-_DOME = 2.0  # in radii of an end: all of its dome is nearer than this
+_DOME = 2.0  # in radii of an end: all of its dome is nearer than this, and two cells
 
 
 @dataclass(frozen=True, eq=False)
@@ -156,7 +156,7 @@ def _without_domes(vertices: Array, wall: Array, ends: list[_End], cell: float) 
     rims, stumps, loops = [], [], []
     count = len(vertices)
     for end in ends:
-        near = np.sort(np.array(tree.query_ball_point(end.centre, _DOME * end.radius), int))
+        near = np.sort(np.array(tree.query_ball_point(end.centre, _DOME * end.radius + 4 * cell), int))
         near = near[is_kept[near]]
         used, local = np.unique(wall[near], return_inverse=True)
         moved, is_whole, stump, loop = _cut(vertices[used], local.reshape(-1, 3), end, cell)
@@ -187,7 +187,7 @@ def _cut(vertices: Array, wall: Array, end: _End, cell: float) -> tuple[Array, A
     a, b = vertices[edges.T]
     below, above = height[edges.T]
     rim = a + (below / (below - above))[:, None] * (b - a)
-    is_apart = np.all(np.linalg.norm(vertices[dome] - end.centre, axis=1) < _DOME * end.radius - 2 * cell)
+    is_apart = np.all(np.linalg.norm(vertices[dome] - end.centre, axis=1) < _DOME * end.radius + 2 * cell)
     loops = loops_of(rim_edges) if is_apart else []
     if len(loops) != 1 or np.abs(np.linalg.norm(rim - end.centre, axis=1) / end.radius - 1).max() > 0.02:
         raise InputError(
