@@ -11,6 +11,7 @@ from benchmarks import (
     particles,
     prediction,
     ranks,
+    refinement,
     schemes,
     size,
     terms,
@@ -23,6 +24,7 @@ from muphys.cli.roofs import processor
 FAMILIES = {
     "lattice": lattice.report,
     "heartbeat": heartbeat.report,
+    "refinement": refinement.report,
     "particles": particles.report,
     "schemes": schemes.report,
     "cells": cells.report,

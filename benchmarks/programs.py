@@ -30,8 +30,9 @@ def output(what: str, command: Sequence[object], folder: str | None = None, **va
 def run_muphys(
     case: Path | str, threads: int, changes: Mapping[str, object], ranks: int = 1, device: str = "cpu"
 ) -> dict[str, Any]:
-    """Run a case as a user would, and return its summary."""
-    settings = [f"--set={key}={value}" for key, value in {"output.report": "false", **changes}.items()]
+    """Run a case as a user would, and return its summary. One that is timed over some steps starts from rest."""
+    start = {"run.start": "rest"} if "run.steps" in changes else {}
+    settings = [f"--set={key}={value}" for key, value in {"output.report": "false", **start, **changes}.items()]
     with tempfile.TemporaryDirectory() as folder:
         out = Path(folder, "result")
         command = [*MUPHYS, "run", case, "--out", out, "--threads", threads, "--ranks", ranks]

@@ -39,6 +39,7 @@ TABLES: dict[str, type[Settings]] = {
     "lbm.openings.NAME.windkessel": lbm.WindkesselTable,
     **{f"the viscosity {name}": kind for name, kind in rheology.MODELS.items()},
     "lbm.sections.NAME": lbm.Section,
+    "lbm.refinement.NAME": lbm.Zone,
     "lbm.sliding.NAME": lbm.Slide,
     "sph": sph.LiquidSettings,
     "sph.fluid.NAME": sph_tables.Fluid,

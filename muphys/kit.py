@@ -19,8 +19,10 @@ from muphys.case.units import quantity, show, show_point
 from muphys.domain.domain import Domain
 from muphys.domain.grid.tiles import TileGraph
 from muphys.domain.interpolation.footprint import Footprint
-from muphys.domain.interpolation.points import Points, section_points, wall_points
+from muphys.domain.interpolation.points import Points, section_points, spacings_at, wall_points
+from muphys.domain.interpolation.solution import Solution
 from muphys.domain.lattice.build import lay_lattice, round_down
+from muphys.domain.lattice.centrelines import Centrelines, centrelines
 from muphys.domain.lattice.lattice import Lattice
 from muphys.domain.lattice.links import Links
 from muphys.domain.lattice.passages import Passage, passages
@@ -30,6 +32,8 @@ from muphys.domain.particles.filling import Filling, fill, joined
 from muphys.domain.particles.particles import DISPLACEMENT, Particles
 from muphys.domain.particles.regions import Grading, Region, Skin
 from muphys.domain.partitioner import Partitioner
+from muphys.domain.refinement.laying import lay_levels
+from muphys.domain.refinement.nested import NestedLattice
 from muphys.domain.storage.fields import Field
 from muphys.errors import InputError
 from muphys.geometry.formats.xml import read_xml
@@ -56,18 +60,22 @@ from muphys.kernels.tracing.parameters import Lookup, Parameters
 from muphys.kernels.tracing.rasters import Raster
 from muphys.kernels.views.derived import Derived
 from muphys.kernels.views.gradients import WithGradient
+from muphys.kernels.views.levels import OnLevels
 from muphys.kernels.views.link_sample import LinkSample
 from muphys.kernels.views.sample import Sample, Sampled
 from muphys.kernels.views.stored import Stored
+from muphys.kernels.views.transfer import Transfer
 from muphys.plugins import Source, Starter, hook, written_for
-from muphys.schedule.model import Check, Model, Physics, Settling
+from muphys.schedule.model import Answer, Check, Model, Physics, Settling
 
 __all__ = [
     "DISPLACEMENT",
     "MEASURES",
     "WALL",
+    "Answer",
     "Array",
     "Boundary",
+    "Centrelines",
     "Check",
     "Clock",
     "Condition",
@@ -93,7 +101,9 @@ __all__ = [
     "Lookup",
     "Map",
     "Model",
+    "NestedLattice",
     "Number",
+    "OnLevels",
     "Opening",
     "OverTime",
     "Pair",
@@ -117,6 +127,7 @@ __all__ = [
     "Shape",
     "Shaped",
     "Skin",
+    "Solution",
     "Source",
     "Spread",
     "Stage",
@@ -126,9 +137,11 @@ __all__ = [
     "Surface",
     "Term",
     "TileGraph",
+    "Transfer",
     "Turnover",
     "Vector",
     "WithGradient",
+    "centrelines",
     "cos",
     "cross",
     "dot",
@@ -140,6 +153,7 @@ __all__ = [
     "inverse",
     "joined",
     "lay_lattice",
+    "lay_levels",
     "log",
     "maximum",
     "minimum",
@@ -159,6 +173,7 @@ __all__ = [
     "show_point",
     "sin",
     "sorting",
+    "spacings_at",
     "sqrt",
     "suggestion",
     "tanh",

@@ -32,6 +32,7 @@ from muphys.ranks import ALONE, Ranks
 from muphys.schedule.diagnostics import Unstable
 from muphys.schedule.loop import SAVE, STOP, TimeLoop
 from muphys.schedule.plan import Plan, make_plan
+from muphys.starting import started
 
 Callback = Callable[[stepping.Simulation], object]
 Resume = bool | Literal["auto"]
@@ -83,7 +84,7 @@ class _Job:
     progress: bool
     timeline: bool
     terminal: bool
-    started: float  # by the clock on the wall, which the ranks of one machine share
+    began: float  # by the clock on the wall, which the ranks of one machine share
 
     def _checkpoint(self) -> tuple[dict[str, Any] | None, list[str]]:
         resumes = checkpoint.exists(self.out) if self.resume == "auto" else self.resume
@@ -101,7 +102,7 @@ class _Job:
         if shown:
             say("\n".join(sizes))
         if index is None:
-            return TimeLoop(plan), None
+            return started(plan, say if shown else lambda _: None), None
         loop, output = resume_from(index, self.out, plan, noted)
         loop.diagnostics.warnings += damage
         if shown:
@@ -162,7 +163,7 @@ class _Job:
                 ranks.bcast(lambda: self._claim(loop.plan, lock, resumed is not None))
                 if self.timeline:
                     stack.enter_context(ranks.recording())
-                recorder = Recorder(loop, self.out, time.time() - self.started - device.compile_seconds, resumed)
+                recorder = Recorder(loop, self.out, time.time() - self.began - device.compile_seconds, resumed)
             status = self._step(loop, recorder, interrupts, requests)
             at_the_end = f"{self.out}: the memory ran out after the last step. Give it more, and add --continue."
             with ranks.together(), memory_in_words(RunError, at_the_end):
@@ -201,7 +202,7 @@ def run(
     `read` opens. With `resume`, the run goes on from the checkpoint in `out`; with `resume="auto"`, it starts afresh
     if there is none. If a check fails, the summary's verdict is "doubtful", and the warning DoubtfulResult says which.
     """
-    started = time.time()
+    began = time.time()
     here = ALONE if ranks == 1 else join()
     with here.together():
         case = load_case(case, changes, plugins=plugins)
@@ -215,7 +216,7 @@ def run(
         if here.is_root and not resume:
             folder.check_free(out, overwrite)
     terminal = sys.stdout.isatty() and here.size == 1 and device != "python"  # a debugger needs the screen
-    job = _Job(case, out, threads, device, callback, overwrite, resume, progress, timeline, terminal, started)
+    job = _Job(case, out, threads, device, callback, overwrite, resume, progress, timeline, terminal, began)
     if ranks and ranks > here.size:
         launch(ranks, job)
     else:

@@ -18,6 +18,7 @@ from muphys.parallel.mpi_startup import join
 from muphys.schedule import loop
 from muphys.schedule.finite import columns_of
 from muphys.schedule.plan import make_plan
+from muphys.starting import started
 
 
 class Simulation:
@@ -41,7 +42,7 @@ class Simulation:
             chosen = device_for(loaded, threads, ranks, device)
             weakref.finalize(self, chosen.close)  # its threads end with it, also where there is no `with`
             with memory_in_words(InputError, f"{loaded.name}: the memory ran out during set-up. {MORE_MEMORY}."):
-                self._loop = loop.TimeLoop(make_plan(loaded, chosen, ranks))
+                self._loop = started(make_plan(loaded, chosen, ranks))
 
     @classmethod
     def _around(cls, running: loop.TimeLoop) -> Self:

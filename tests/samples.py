@@ -62,10 +62,31 @@ def spill():
 
 
 def settling():
-    return pipe() | {"run": {"until": "steady", "tolerance": 0.01}, "output": {"report": False}}
+    return pipe() | {"run": {"until": "steady", "tolerance": 0.01, "start": "rest"}, "output": {"report": False}}
 
 
-CASES = {case.__name__: case for case in (vessel, heartbeat, channel, splash, slope, spill, settling)}
+def nested():
+    """Three levels, with an opening on two of them, a solid across a border, a section and a probe."""
+    case = pipe()
+    case["domain"]["geometry"]["to"] = [8, 2, 1]
+    case["lbm"] |= {
+        "refinement": {"end": box([7.2, -9, -9], [9, 9, 9]), "spot": box([5.6, 1.2, 0.5], [5.9, 1.5, 0.8], levels=2)},
+        "solids": {"bead": {"shape": "sphere", "centre": [4.4, 0.6, 0.4], "radius": 0.45}},
+        "sections": {"cut": {"at": [5.7, 1.4, 0.7]}},
+        "vorticity": True,
+    }
+    case["probes"]["middle"]["at"] = [5.6, 1.3, 0.6]
+    return case | {"run": {"steps": 110}, "output": {"report": False, "every": "5 ms", "series_every": "1 ms"}}
+
+
+def quick():
+    """It starts from a coarse solution, and ends when its columns have settled."""
+    case = settling()
+    case["domain"]["spacing"] = 0.25
+    return case | {"run": {"until": "steady"}}
+
+
+CASES = {case.__name__: case for case in (vessel, heartbeat, channel, splash, slope, spill, settling, nested, quick)}
 
 
 def shuffled(*arguments, **options):

@@ -18,7 +18,7 @@ from muphys.geometry.generate import tubes
 # Pure functions, each under the name by which its caller finds it. Their own tests call the originals.
 PURE = [
     "muphys.geometry.placing.tubes",
-    "muphys.domain.interpolation.points._fitted",
+    "muphys.domain.interpolation.fitting._weights",
     "muphys_lbm.boundaries.openings.developed_profile",
     "muphys_lbm.boundaries.profiles.spsolve",
 ]

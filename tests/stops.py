@@ -54,7 +54,7 @@ def contents(folder):
 def assert_same(one, other):
     """Beyond what `compare` reads, this holds the meshes, the offsets and the text of the series."""
     assert [name for name, found in differences(one, other).items() if not found.same_bits] == []
-    for key in "status", "steps", "time", "counts", "lost", "cycle_changes", "warnings":
+    for key in "status", "steps", "time", "counts", "lost", "cycle_changes", "warnings", "updates", "errors":
         assert one.summary[key] == other.summary[key]
     assert (one.folder / "series.csv").read_bytes() == (other.folder / "series.csv").read_bytes()
     for name in one.sets:

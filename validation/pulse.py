@@ -31,7 +31,9 @@ def _indices(period: float) -> tuple[float, float]:
     return PER_FLOW * tawss, (1 - MEAN / tawss) / 2
 
 
-def _judge(trial: Trial, result: Result, period: float, length: float = LENGTH) -> Iterator[Measurement]:
+def judged(
+    trial: Trial, result: Result, period: float, length: float = LENGTH, bound: float = 0.02
+) -> Iterator[Measurement]:
     times, squares = result.times("lbm"), np.zeros((2, 2))
     with trial.picture(result.folder.name, 2) as (profiles, flows):
         for index in np.flatnonzero(times > times[-1] - 0.99 * period):
@@ -40,6 +42,7 @@ def _judge(trial: Trial, result: Result, period: float, length: float = LENGTH) 
             r = np.linalg.norm(np.cross(frame["position"], END / LENGTH), axis=1) / RADIUS
             expected = np.outer(exact(r, times[index], period), END / LENGTH)
             each = np.sum(np.array([frame["velocity"] - expected, expected]) ** 2, axis=2)
+            each *= frame.get("spacing", 1.0) ** 3
             squares += each[:, middle].sum(axis=1), each.sum(axis=1)
             some = np.flatnonzero(middle)[:: 1 + len(r) // 1500]
             profiles.plot(r[some], frame["velocity"][some] @ END / LENGTH, ".", markersize=2)
@@ -49,8 +52,8 @@ def _judge(trial: Trial, result: Result, period: float, length: float = LENGTH) 
         flows.plot(time, 1e6 * inflow, time, -1e6 * outflow, "--")
         flows.set(xlabel="time, s", ylabel="flow in and out, mL/s")
     errors, late = np.sqrt(squares[:, 0] / squares[:, 1]), time > time[-1] - period
-    yield at_most("L2 error of velocity, middle half", errors[0], 0.02, "%")
-    yield at_most("L2 error of velocity, whole pipe", errors[1], 0.02, "%")
+    yield at_most("L2 error of velocity, middle half", errors[0], bound, "%")
+    yield at_most("L2 error of velocity, whole pipe", errors[1], bound, "%")
     yield noted("RMS of outflow against inflow", np.std((inflow + outflow)[late]) / np.std(inflow[late]), "%")
     yield noted("change in the last cycle", result.summary["cycle_changes"][-1], "%")
     yield noted("steps", result.summary["steps"])
@@ -59,7 +62,7 @@ def _judge(trial: Trial, result: Result, period: float, length: float = LENGTH) 
 
 def check(trial: Trial) -> Iterator[Measurement]:
     """A pulsing flow in the oblique pipe follows Womersley's solution."""
-    yield from _judge(trial, trial.run(trial.shared("cases/womersley.toml"), "alpha-4"), 0.475725)
+    yield from judged(trial, trial.run(trial.shared("cases/womersley.toml"), "alpha-4"), 0.475725)
 
 
 def check_fast(trial: Trial) -> Iterator[Measurement]:
@@ -67,4 +70,4 @@ def check_fast(trial: Trial) -> Iterator[Measurement]:
     period = 2 * np.pi * (RADIUS / 10) ** 2 / DIFFUSIVITY
     changes = {"lbm.openings.1.flow.period": period, "output.every": period / 8, "run.cycles": 4}
     changes |= {"domain.spacing": 0.08, "domain.geometry.to": (1e3 * END / 3).tolist()}
-    yield from _judge(trial, trial.run(trial.shared("cases/womersley.toml"), "alpha-10", changes), period, LENGTH / 3)
+    yield from judged(trial, trial.run(trial.shared("cases/womersley.toml"), "alpha-10", changes), period, LENGTH / 3)

@@ -45,6 +45,7 @@ class Case:
     given: frozenset[tuple[str, ...]] = field(
         default=frozenset(), compare=False, repr=False
     )  # keys; the rest are defaults
+    coarsening: float = field(default=1.0, compare=False, repr=False)  # of the spacing, if this is a coarse start
 
     @property
     def plugins(self) -> list[Any]:

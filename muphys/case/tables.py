@@ -1,17 +1,39 @@
 """The tables that every case may have."""
 
 import re
-from pathlib import PurePath
+from pathlib import Path, PurePath
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, PlainValidator, StrictBool, WrapSerializer, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    PlainValidator,
+    StrictBool,
+    ValidationInfo,
+    WrapSerializer,
+    field_validator,
+    model_validator,
+)
 
 from muphys.case.partitioners import DEFAULT, NamedPartitioner, read_partitioner
-from muphys.case.settings import Count, Distance, Duration, File, KeyProblem, Point, Positive, Settings, or_word
+from muphys.case.settings import (
+    Count,
+    Distance,
+    Duration,
+    File,
+    KeyProblem,
+    Point,
+    Positive,
+    Settings,
+    or_word,
+    path_text,
+)
 from muphys.case.shapes import Shape
 from muphys.case.units import LengthUnit, quantity
 
 STEADY, SURFACE, SOLIDS = "steady", "surface", "solids"
+REST, QUICK = "rest", "quick"
+TOLERANCE = 1e-4
 Until = Annotated[Duration, or_word(STEADY), WrapSerializer(lambda v, write: v if v == STEADY else write(v))]
 
 
@@ -21,6 +43,15 @@ def _balance(value: Any) -> Any:
     return value
 
 
+def _start(value: Any, info: ValidationInfo) -> str:
+    """A folder need not be there yet, nor still when the run is resumed."""
+    if not isinstance(value, str | PurePath) or not str(value).strip():
+        raise ValueError(f'it must be "{REST}", "{QUICK}", or the folder of a result')
+    if value in (REST, QUICK):
+        return str(value)
+    return path_text(Path((info.context or {}).get("folder", ""), Path(value).expanduser()).absolute())
+
+
 class RunTable(Settings):
     until: Until | None = None
     """The time at which to stop, or "steady". A run ends at the first step that reaches its time."""
@@ -28,8 +59,12 @@ class RunTable(Settings):
     """The number of periods of the case's waveforms, in place of `until`."""
     steps: Count | None = None
     """The number of steps to make. It wins over `until` and `cycles`."""
-    tolerance: Positive = 1e-4
-    """Steady means a relative change below this in one settling time."""
+    start: Annotated[str, BeforeValidator(_start)] | None = None
+    """It is "rest", "quick" or a result's folder. The default is "quick" for a steady run, and else "rest"."""
+    watch: dict[str, Positive] = Field(default_factory=dict)
+    """For some columns of the series, the relative error that may remain. The run is steady when they have settled."""
+    tolerance: Positive = TOLERANCE
+    """The relative error that may remain in a steady field. Below the default, it alone decides, or `watch` does."""
     limit: Duration | None = None
     """The time at which to give up on a steady state. The default is 40 settling times."""
     precision: Literal["float32", "float64"] = "float32"
@@ -42,6 +77,22 @@ class RunTable(Settings):
     plugins: tuple[File, ...] = ()
     """Python files that are run as plugins of this case."""
 
+    @property
+    def is_steady(self) -> bool:
+        return isinstance(self.until, str)
+
+    def chosen_start(self) -> str:
+        return self.start or (QUICK if self.is_steady else REST)
+
+    @field_validator("watch", mode="before")
+    @classmethod
+    def _dotted(cls, table: Any) -> Any:
+        """TOML reads a column's name that has no quotes as tables within tables."""
+        while isinstance(table, dict) and any(isinstance(each, dict) and each for each in table.values()):
+            parts = ({f"{k}.{n}": x for n, x in v.items()} if isinstance(v, dict) else {k: v} for k, v in table.items())
+            table = {key: value for part in parts for key, value in part.items()}
+        return table
+
     def chosen_partitioner(self) -> Any:
         return self.partitioner or read_partitioner(DEFAULT)
 
@@ -49,6 +100,8 @@ class RunTable(Settings):
     def _has_an_end(self) -> Self:
         if self.until is not None and self.cycles is not None:
             raise KeyProblem("cycles", "it and `until` both end the run. Remove one")
+        if self.watch and not self.is_steady:
+            raise KeyProblem("watch", 'it tells when a run is steady. Set until = "steady", or remove it')
         if self.until is None and self.cycles is None and self.steps is None:
             raise KeyProblem(
                 "until", 'the run has no end. Set `until` to a time or "steady", or set `cycles` or `steps`'

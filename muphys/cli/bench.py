@@ -48,9 +48,10 @@ def _roof(stage: Any, seconds: float, plan: Plan) -> Iterator[str]:
 def _report(plan: Plan, setup: float) -> Iterator[str]:
     seconds = stage_seconds(plan, SECONDS)
     step = seconds.sum()
+    updates = plan.updates_in_a_step()
     counts = plan.counts().items()
     rates = "; ".join(
-        f"{count:,} of {name}, {count / step / 1e6:.3g} million updates a second" for name, count in counts
+        f"{count:,} of {name}, {updates[name] / step / 1e6:.3g} million updates a second" for name, count in counts
     )
     yield f"\n{Path(plan.case.name).name}, on {plan.device.workers}: {rates}"
     yield f"  a step takes {show(step, 's')}, and the set-up took {show(setup, 's')}"

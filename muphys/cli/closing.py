@@ -35,12 +35,15 @@ def closing_words(result: Result) -> str:
     lines += ["Where the time went:", *timing.table(summary["seconds"], summary["stages"])]
     if changes := summary["cycle_changes"]:
         lines.append(f"From each cycle to the next, the flow changed by {', '.join(f'{c:.2%}' for c in changes[-5:])}.")
-    last = {name: column[-1] for name, column in list(result.series.items())[1 : MOST_COLUMNS + 1]}
+    last = dict(list(means.last_values(summary, result.series).items())[:MOST_COLUMNS])
     if statistics := summary.get("statistics"):
         lines += _statistics_in_words(statistics)
-    if last and not (statistics and statistics["columns"]):
-        lines.append("The last values, in SI:")
-        lines += [f"  {name:<{max(map(len, last))}}  {value: .5g}" for name, value in last.items()]
+    if last and (summary["errors"] or not (statistics and statistics["columns"])):
+        what = "The means" if statistics and statistics["columns"] else "The last values"
+        lines.append(f"{what}, in SI{', with the estimated errors of the lattice' * bool(summary['errors'])}:")
+        lines += [
+            f"  {name:<{max(map(len, last))}}  {' ' * ('-' not in value[:2])}{value}" for name, value in last.items()
+        ]
     pictures = [path for name in result.sets if (path := result.folder / picture_file(name)).exists()]
     lines += [f"Results: {result.folder}", *(f"Picture: {path}" for path in pictures)]
     if has_report(result.folder):

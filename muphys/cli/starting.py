@@ -72,8 +72,9 @@ def _case_text(source: Source, starter: Starter, why: str) -> str:
         or f"{source.shape}\n# extension = 3  # a straight tube on each opening, this many diameters long"
     )
     until = f'until = "{starter.until}"  # a time, such as "2 s", or "steady"'
+    cycles = f'cycles = {starter.cycles}\nstart = "quick"  # from the periodic flow on a coarser lattice; or "rest"'
     return TEMPLATE.format(
-        end=f"cycles = {starter.cycles}" if starter.cycles else until,
+        end=cycles if starter.cycles else until,
         geometry=source.shape.replace("file", "geometry", 1) + "\n" if is_bare else "",
         unit=json.dumps(starter.unit, ensure_ascii=False),
         why=why,

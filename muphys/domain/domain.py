@@ -11,6 +11,7 @@ from muphys.case.histories import OverTime
 from muphys.case.loading import Case
 from muphys.case.settings import settings_in
 from muphys.case.shapes import Placed
+from muphys.case.tables import REST
 from muphys.case.units import show_point
 from muphys.domain.decomposition.collectives import global_maxima, global_sums
 from muphys.domain.decomposition.ownership import Ownership
@@ -37,6 +38,9 @@ class Domain:
         self.precision = np.dtype(case.run.precision)
         self.probes = case.probes
         self.duration = case.run.until if isinstance(case.run.until, float) else math.inf  # s, if the case gives it
+        self.is_steady = case.run.is_steady  # whether the run ends when it has settled
+        self.from_rest = case.run.chosen_start() == REST
+        self.coarsening = case.coarsening  # in a coarse start, its spacing over the case's own
         tables = (each for each in settings_in(case.physics) if isinstance(each, OverTime))
         self.warnings: list[str] = list(dict.fromkeys(note for table in tables for note in table.notes))
 

@@ -9,9 +9,8 @@ import numpy as np
 
 from muphys.arrays import Array
 from muphys.authors import in_words
-from muphys.output import folder, means
+from muphys.output import folder
 from muphys.output.frames.file import frame_slabs, frame_times
-from muphys.output.series import read_series
 from muphys.schedule.model import Check, Model
 from muphys.schedule.plan import Plan
 
@@ -39,14 +38,13 @@ def _of_model(model: Model, series: Mapping[str, Array], frames: Path | None, ou
 
 
 def checks_of(
-    plan: Plan, out: Path, status: str, statistics: means.Record | None, warnings: Sequence[str]
+    plan: Plan, out: Path, status: str, series: Mapping[str, Array], warnings: Sequence[str]
 ) -> Iterator[Check]:
     for items in (view.items for view in plan.views if not view.items.is_fixed):
         advice = "They left the domain, not by an outlet. Close it there, make it larger, or add an outlet."
         yield Check(f"{items.noun}s of {items.name} that were lost", items.lost, 0, advice)
     if plan.watcher:
         yield from plan.watcher.checks(is_cut_short=plan.watcher is plan.ending and status != "finished")
-    series = means.ending_in_means(read_series(out / folder.SERIES), statistics)
     frames = {id(model): out / folder.frames_file(view.items.name) for view, model in plan.shown()}
     for table, model in plan.models.items():
         for name, message in model.doubts.items():

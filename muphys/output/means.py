@@ -1,5 +1,6 @@
 """The means and fluctuations of a run that ended statistically steady."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
@@ -53,3 +54,23 @@ def table(record: Record) -> list[list[str]]:
         for name, each in record["columns"].items()
     ]
     return [["in SI", "mean", "RMS fluctuation", "standard error"], *rows] if rows else []
+
+
+def with_error(value: float, error: float | None) -> str:
+    """Return a value as "25.0 ± 0.4", with no more digits than its error allows."""
+    if not error or not error > 1e-5 * abs(value):
+        return f"{value:.5g}"
+    place = math.floor(math.log10(error) - math.log10(2))  # an error that begins with 1 keeps two digits
+    power = math.floor(math.log10(max(abs(value), error)))
+    if -3 <= power < 6:
+        return f"{round(value, -place) + 0.0:.{max(-place, 0)}f} ± {round(error, -place):.{max(-place, 0)}f}"
+    digits = power - place
+    return f"({value / 10.0**power:.{digits}f} ± {error / 10.0**power:.{digits}f})e{power:+03d}"
+
+
+def last_values(summary: Record, series: Mapping[str, Array]) -> dict[str, str]:
+    """Return each column's last value or its mean, with its error and its unit where those are known."""
+    errors, units = summary.get("errors", {}), summary.get("units", {})
+    columns = ending_in_means(series, summary.get("statistics"))
+    each = ((name, with_error(values[-1], errors.get(name))) for name, values in list(columns.items())[1:])
+    return {name: f"{words} {units.get(name, '')}".rstrip() for name, words in each}

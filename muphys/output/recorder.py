@@ -14,6 +14,7 @@ from muphys.domain.storage.capacity import peak_bytes
 from muphys.errors import InputError, RunError, is_out_of_memory, memory_in_words
 from muphys.kernels.stages.stage import Clock
 from muphys.output import FORMAT, folder, means, verdict
+from muphys.output.analysis.error_bars import ErrorBars, error_bars
 from muphys.output.checkpoint import files, state
 from muphys.output.checkpoint.settings import recorded
 from muphys.output.checks import checks_of
@@ -26,6 +27,7 @@ from muphys.output.report import page, provenance
 from muphys.output.result import Result
 from muphys.output.series import SeriesFile, read_series
 from muphys.schedule.loop import TimeLoop
+from muphys.schedule.model import Check
 from muphys.schedule.stopping.criteria import WhenSteady, has_reached
 from muphys.schedule.stopping.cycles import Cycles
 
@@ -72,13 +74,18 @@ class Recorder:
         self._started = self._last_checkpoint = time.perf_counter()
         self._waited, self._stages = -plan.ranks.waited, dict[str, float]()  # the waits are those of the steps
         self._settings = recorded(plan.case)  # now, since a file may be edited during the run
-        self._about: dict[str, Any] = {"name": plan.case.name, "facts": overview.facts(plan), "checks": []}
+        self._about: dict[str, Any] = {
+            "name": plan.case.name,
+            "facts": overview.facts(plan, loop.start.words),
+            "checks": [],
+        }
         if plan.ranks.is_root:
             self._about |= {"versions": provenance.versions(), "inputs": provenance.inputs(plan)}
         self._frames_due = Cadence(plan.case.output.every)
         self._rows_due = Cadence(plan.case.output.series_every) if plan.case.output.series_every else None
         self._last_row = -1
         self._statistics: dict[str, Any] | None = None
+        self._bars = ErrorBars({}, {})
         self._frames = FrameWriter(plan, out)
         self._extracts = making.planned(plan)
         if resumed:
@@ -207,7 +214,7 @@ class Recorder:
                 if status == "finished" and isinstance(plan.ending, WhenSteady) and plan.ending.fluctuating:
                     self._statistics = means.recorded(plan.ending.fluctuating, read_series(self._out / folder.SERIES))
                 if whole and all(self._frames.counts.values()):
-                    checks = checks_of(plan, self._out, status, self._statistics, self._loop.diagnostics.warnings)
+                    checks = self._checks(status)
                     self._about["checks"] = [verdict.recorded(vars(check)) for check in checks]
                     warnings = self._loop.diagnostics.warnings
                     end = len(warnings) - (status == "failed")  # the cause of a failure stays last
@@ -223,6 +230,15 @@ class Recorder:
                 with self._dispensable("The report"), suppress(InputError) if status == "failed" else nullcontext():
                     page.write(Result(self._out))
 
+    def _checks(self, status: str) -> list[Check]:
+        plan = self._loop.plan
+        series = means.ending_in_means(read_series(self._out / folder.SERIES), self._statistics)
+        checks = list(checks_of(plan, self._out, status, series, self._loop.diagnostics.warnings))
+        if status != "finished":
+            return checks
+        self._bars = error_bars(self._loop.start, series, plan.watcher, has_settled=plan.ending is plan.watcher)
+        return [*checks, *self._bars.checks()]
+
     @contextmanager
     def _dispensable(self, what: str) -> Iterator[None]:
         """A result is not lost for want of the memory to draw it."""
@@ -236,7 +252,8 @@ class Recorder:
     def _summarise(self, status: str, *, has_checks: bool = True) -> None:
         clock, plan, seconds = self._loop.clock, self._loop.plan, self._seconds
         counts = plan.counts()
-        rates = {name: count * clock.step / seconds["steps"] if clock.step else 0.0 for name, count in counts.items()}
+        each = plan.updates_in_a_step().items()
+        rates = {name: count * clock.step / seconds["steps"] if clock.step else 0.0 for name, count in each}
         own = {
             "compute_seconds": self._loop.computing,
             "items": sum(view.items.held for view in plan.views),
@@ -257,6 +274,9 @@ class Recorder:
             "points": {wall.items.name: wall.items.count for wall in plan.walls},
             "period": next((m.settling.period for m in plan.models.values() if m.settling), None),
             "lost": {v.items.name: v.items.lost for v in plan.views},
+            "updates": self._loop.updates(),
+            "errors": self._bars.errors,
+            "units": self._bars.units,
             "updates_per_second": rates,
             "seconds": seconds,
             "stages": self._by_stage(),

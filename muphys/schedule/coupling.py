@@ -9,6 +9,7 @@ from muphys.domain.domain import Domain
 from muphys.domain.offers import NotOffered
 from muphys.errors import InputError
 from muphys.kernels.views.derived import Derived
+from muphys.kernels.views.levels import OnLevels
 from muphys.kernels.views.stored import Stored
 from muphys.ranks import Ranks
 from muphys.schedule.fusion import completed
@@ -115,6 +116,6 @@ def set_up(case: Case, ranks: Ranks) -> Coupled:
         return Coupled(domain, *completed(search.canonical(made), domain.warn))
 
 
-def output_of(own: Derived | Stored, models: dict[str, Model]) -> Derived | Stored:
+def output_of(own: Derived | OnLevels | Stored, models: dict[str, Model]) -> Derived | OnLevels | Stored:
     """Return a model's output, with the fields that the others show on its set."""
     return own.showing([field for other in models.values() for field in other.shows.get(own.sets[0], ())])

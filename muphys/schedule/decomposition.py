@@ -30,6 +30,7 @@ class Decomposition:
         self.exchange.restore_lattice_halos()
 
     def adopt(self, ownership: Ownership) -> None:
+        ownership.beside = self.ownership.beside
         self.ownership = self._plan.domain.partitioning.ownership = ownership
         redistribute(self._plan.sets, ownership)
         self.exchange.link(ownership)

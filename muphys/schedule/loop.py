@@ -21,6 +21,8 @@ from muphys.schedule.decomposition import Decomposition
 from muphys.schedule.diagnostics import Diagnostics, Unstable
 from muphys.schedule.order import Entry, choosing, initial_evaluation
 from muphys.schedule.plan import Plan
+from muphys.schedule.start import Start
+from muphys.schedule.stopping.criteria import WhenSteady
 from muphys.schedule.time_steps import BrokenBound, ModelClock
 
 QUIET_STEPS = 12  # the most that pass without a collective, which carries violations and signals
@@ -30,7 +32,8 @@ STOP, SAVE = 1, 2  # what a rank may ask of all
 class TimeLoop:
     """A plan with its kernels loaded, and a clock."""
 
-    def __init__(self, plan: Plan) -> None:
+    def __init__(self, plan: Plan, start: Start | None = None) -> None:
+        self.start = start or Start()
         self.plan, self.clock, self._ranks = plan, plan.time_steps.clock, plan.ranks
         self.diagnostics = Diagnostics(plan.case.name, plan.domain.warnings, plan.ranks)
         plan.device.adopt(plan.sets)
@@ -54,7 +57,11 @@ class TimeLoop:
         self._initial_evaluation = [loaded[entry] for entry in initial_evaluation(plan.step)]
         self.seconds = [0.0] * len(plan.step)  # that each stage has taken, less its waits
         self.prime()
-        self.measure()
+        row = self.measure()
+        if isinstance(plan.watcher, WhenSteady):
+            plan.watcher.follow(
+                lambda: finite.columns_of(self.measure()), finite.columns_of(row), from_rest=self.start.from_rest
+            )
         self._quiet = QUIET_STEPS  # the first step shows how fast particles go
         for probe in plan.probes.each:
             if probe.column in plan.row:
@@ -235,6 +242,11 @@ class TimeLoop:
             self.require_finite()
         if self.decomposition:
             self.decomposition.balance(clock.step, self.computing)
+
+    def updates(self) -> dict[str, int]:
+        """Return those of each set so far, with the start's. A set whose count changes is taken at its present one."""
+        each = self.plan.updates_in_a_step().items()
+        return {name: round(count * self.clock.step) + self.start.updates.get(name, 0) for name, count in each}
 
     def agreed(self, wishes: int) -> int:
         """Take this rank's requests, of STOP and SAVE, and return those that all the ranks now know of."""

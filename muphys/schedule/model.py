@@ -1,5 +1,6 @@
 """What a plugin is, and what it hands to the core."""
 
+import math
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any, ClassVar
@@ -7,12 +8,24 @@ from typing import Any, ClassVar
 from muphys.arrays import Array
 from muphys.case.settings import Settings
 from muphys.domain.domain import Domain
+from muphys.domain.interpolation.solution import Solution
 from muphys.domain.storage.fields import Field, ItemSet
 from muphys.geometry.mesh.surface import Surface
 from muphys.kernels.stages.stage import Stage
 from muphys.kernels.views.derived import Derived
+from muphys.kernels.views.levels import OnLevels
 from muphys.kernels.views.sample import Sampled
 from muphys.kernels.views.stored import Stored
+
+
+@dataclass(frozen=True)
+class Answer:
+    """How to judge a column of the series."""
+
+    scale: float  # the size against which its error is measured; above zero
+    unit: str = ""
+    order: float = 2  # of its convergence with the spacing
+    most_error: float = math.inf  # over the scale: a bound that is known by other means
 
 
 @dataclass(frozen=True)
@@ -20,11 +33,19 @@ class Settling:
     """How to tell a steady state: `field` of the output stops changing. Errors decay within about `time`.
 
     If something drives it in cycles, it has a `period`, and each cycle is compared with the one before.
+
+    Given a row of the series, `answer` returns the columns that matter. Those decide when a run is steady, and are
+    given error bars.
     """
 
     field: Field
     time: float
     period: float | None = None
+    _: KW_ONLY
+    answer: Callable[[Mapping[str, float]], Mapping[str, Answer]] | None = None
+
+    def scales(self, row: Mapping[str, float]) -> dict[str, float]:
+        return {column: each.scale for column, each in self.answer(row).items()} if self.answer else {}
 
 
 @dataclass(frozen=True)
@@ -47,7 +68,7 @@ class Model:
     time_step: float | None = None
     sets: Sequence[ItemSet] = ()  # those that the stages work on need not be listed
     stages: Sequence[Stage] = ()  # one step, in order
-    output: Derived | Stored | None = None  # the fields of frames
+    output: Derived | OnLevels | Stored | None = None  # the fields of frames
     _: KW_ONLY
     max_time_step: float | Callable[[], float] | None = None  # in place of a fixed step; a function is asked each step
     series: Sequence[Stage] = ()  # run for each row, changing no state; host functions return {column: value}
@@ -65,6 +86,8 @@ class Model:
     # Given the series, and the least and greatest of each field of `output` in the last frame; a vector's are sizes.
     checks: Callable[[Mapping[str, Array], Mapping[str, tuple[float, float]]], Iterable[Check]] | None = None
     doubts: Mapping[str, str] = field(default_factory=dict)  # by a check's name: the message of `expect` that fails it
+    # Before the first step, it takes its state from the fields of `output` in another run. See `run.start`.
+    start: Callable[[Solution], None] | None = None
 
 
 class Physics(Settings):

@@ -35,6 +35,7 @@ Watcher = WhenSteady | Cycles
 @dataclass(frozen=True)
 class Plan:
     case: Case  # with the derived settings filled in
+    given: Case  # without them
     domain: Domain
     device: Device
     models: dict[str, Model]
@@ -73,7 +74,9 @@ class Plan:
         traces = {f"{n}. {entry.stage.name}": entry.task.trace for n, entry in enumerate(self.step, start=1)}
         traces |= {f"series {n}. {entry.stage.name}": entry.task.trace for n, entry in enumerate(self.series, start=1)}
         traces |= {f"frames of {view.items.name}": view.trace for view in self.framed}
-        traces |= {f"{name}, nodes": view.trace for name, trace in traces.items() if trace for view in trace.views}
+        for name, trace in list(traces.items()):
+            for n, view in enumerate(trace.views if trace else ()):
+                traces[f"{name}, nodes" + (f" {n + 1}" if n else "")] = view.trace
         return {
             name + when + (f" {n + 1}" if len(codes) > 1 else ""): code
             for name, trace in traces.items()
@@ -110,6 +113,11 @@ class Plan:
         each = self.shown()
         return {view.items.name: sum(items.count for items in (view.items, *model.counted)) for view, model in each}
 
+    def updates_in_a_step(self) -> dict[str, float]:
+        """Return how many items of each set a step updates, on average."""
+        each = zip(self.counts().items(), self.shown(), strict=True)
+        return {name: view.items.updates_in_a_step(count) for (name, count), (view, _) in each}
+
     def _own_bytes(self) -> int:
         stages = [entry.stage for entry in self.step if entry.writes]
         return sum(items.memory_bytes() for items in self.sets) + sum(stage.memory_bytes() for stage in stages)
@@ -128,10 +136,10 @@ def _watcher(case: Case, models: dict[str, Model], views: dict[str, View], time_
     for table, model in models.items():
         if model.settling and (view := views.get(table)) and view.items.is_fixed:
             if model.settling.period:
-                return Cycles(model.settling.period, case.run.cycles or 0, model.settling.field, view)
+                return Cycles(model.settling, case.run.cycles or 0, view)
             if isinstance(case.run.until, str):
                 clock = time_steps.fixed if time_steps.clocks[table].stride else time_steps.clock
-                return WhenSteady(case.run, model.settling, view, clock)
+                return WhenSteady(case, model.settling, view, clock)
     return None
 
 
@@ -197,6 +205,7 @@ def make_plan(case: Case, device: Device, ranks: Ranks = ALONE) -> Plan:
     physics = {table: case.physics[table].model_copy(update=m.derived_settings) for table, m in models.items()}
     return Plan(
         replace(case, physics=physics),
+        case,
         domain,
         device,
         models,

@@ -38,7 +38,7 @@ def assert_close(cpu, gpu):
 HUNDRED_STEPS = [(name, 100) for name in ("vessel", "splash", "heartbeat", "channel", "slope")]
 
 
-@pytest.mark.parametrize(("name", "steps"), [("vessel", 31), ("splash", 27), *thorough(*HUNDRED_STEPS)])
+@pytest.mark.parametrize(("name", "steps"), [("vessel", 31), ("splash", 27), ("nested", 19), *thorough(*HUNDRED_STEPS)])
 def test_a_run_agrees_with_the_cpus(name, steps, tmp_path):
     """The short runs take in odd and even steps, a trim of the inlet, and three sorts of the particles."""
     assert_close(on_the_cpu(CASES[name](), tmp_path / "cpu", steps), run(CASES[name](), tmp_path / "gpu", steps))

@@ -64,14 +64,14 @@ def test_ranks_with_nothing_to_do_and_threads_change_no_bit(name, alone, tmp_pat
     assert_same(alone(name), result)
 
 
-@pytest.mark.parametrize("name", ["vessel", "channel", "spill", *thorough("heartbeat", "splash")])
+@pytest.mark.parametrize("name", ["vessel", "channel", "spill", "nested", *thorough("heartbeat", "splash")])
 def test_moving_tiles_at_any_step_changes_no_bit(name, alone, tmp_path):
     result = on_ranks(3, shuffled, CASES[name](), tmp_path)
     assert result.summary["balancing"]["moves"] == result.summary["steps"] // 7
     assert_same(alone(name), result)
 
 
-@pytest.mark.parametrize("name", ["heartbeat", "splash", *thorough("vessel")])
+@pytest.mark.parametrize("name", ["heartbeat", "splash", "nested", "quick", *thorough("vessel")])
 @pytest.mark.parametrize("counts", [[3, 2], *thorough([1, 5], [2, 3, 1])], ids=str)
 def test_a_run_resumes_on_any_number_of_ranks(name, counts, alone, tmp_path):
     for n, (ranks, steps) in enumerate(zip(counts, [*(17, 38)[: len(counts) - 1], None], strict=True)):

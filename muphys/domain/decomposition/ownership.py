@@ -14,6 +14,7 @@ class Ownership:
 
     def __init__(self, tiles: Tiles, owners: Array) -> None:
         self.tiles, self.owners = tiles, owners
+        self.beside: dict[float, Ownership] = {}  # by the size of their tiles: levels that are partitioned apart
 
     @cached_property
     def _tree(self) -> KDTree:
@@ -21,6 +22,8 @@ class Ownership:
 
     def of_tiles(self, keys: Array, grid: Grid) -> Array:
         """Tiles of another grid go by their centres."""
+        if grid.spacing in self.beside:
+            return self.beside[grid.spacing].of_tiles(keys, grid)
         coordinates = unpack(regridded(keys, grid, self.tiles.grid))
         ids = self.tiles.find(coordinates)
         if (empty := ids < 0).any():

@@ -33,13 +33,22 @@ class Partitioning:
             raise self._case.refuse(KEY, f'{problem} Mend it, or use "metis".')
         return owners
 
-    def ensure(self, graph: TileGraph | None) -> Ownership:
-        """Partition the root rank's graph, unless one has been already: all sets use the same partition."""
-
-        def partition() -> Ownership:
+    def _partition(self, graph: TileGraph | None) -> Ownership:
+        def on_the_root() -> Ownership:
             assert graph
             return Ownership(graph.tiles, self.owners(graph, self._ranks.size))
 
+        return self._ranks.bcast(on_the_root)
+
+    def ensure(self, graph: TileGraph | None) -> Ownership:
+        """Partition the root rank's graph, unless one has been already: all sets use the same partition."""
         if self.ownership is None:
-            self.ownership = self._ranks.bcast(partition)
+            self.ownership = self._partition(graph)
+        return self.ownership
+
+    def beside(self, graph: TileGraph | None) -> Ownership:
+        """Give the tiles of another level a partition of their own, and return the whole."""
+        assert self.ownership
+        own = self._partition(graph)
+        self.ownership.beside[own.tiles.grid.spacing] = own
         return self.ownership

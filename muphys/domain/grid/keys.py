@@ -45,5 +45,14 @@ class Grid:
             coordinates = coordinates % np.array([period or SIDE for period in self.periods])
         return pack(coordinates)
 
+    def nearest(self, points: Array) -> Array:
+        """Return the key of the grid's point that is nearest to each of these."""
+        coordinates = np.floor(np.clip((points - self.origin) / self.spacing + 0.5, -SIDE, SIDE)).astype(np.int64)
+        return self.keys(np.where(self.periods, coordinates, np.clip(coordinates, 0, SIDE - 1)))
+
+    def halved(self) -> "Grid":
+        """Return the grid that has eight points around each of these."""
+        return Grid(self.origin - self.spacing / 4, self.spacing / 2, tuple(2 * period for period in self.periods))
+
     def shifted(self, keys: Array, offset: Array) -> Array:
         return self.keys(unpack(keys) + offset) if any(self.periods) else keys + pack(offset)

@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from muphys.arrays import Array, spread
-from muphys.domain.grid.keys import BITS, SIDE, Grid
+from muphys.domain.grid.keys import BITS, SIDE, Grid, pack, unpack
 
 ENDS = ("starts", "stops")
 
@@ -151,3 +151,30 @@ def union(parts: Sequence[Runs]) -> Runs:
     if len(parts) < 2:
         return united(parts)
     return union(parts[: len(parts) // 2]) | union(parts[len(parts) // 2 :])
+
+
+def of_keys(keys: Array) -> Runs:
+    keys = np.unique(keys)
+    return united([Runs(keys, keys + 1)])
+
+
+def dilated(runs: Runs, grid: Grid, steps: int) -> Runs:
+    """Return the nodes that are within so many steps of these, along each axis."""
+    for axis in np.repeat(np.eye(3, dtype=int), steps, axis=0):
+        runs = runs | runs.shifted(grid, axis) | runs.shifted(grid, -axis)
+    return runs
+
+
+def children(runs: Runs) -> Runs:
+    """Return the cells of half the size into which these split."""
+    rows = (y * SIDE + z * SIDE**2 for y in (0, 1) for z in (0, 1))
+    return united([Runs(2 * runs.starts + row, 2 * runs.stops + row) for row in rows])
+
+
+def parent_keys(keys: Array) -> Array:
+    return pack(unpack(keys) // 2)
+
+
+def parents(runs: Runs) -> Runs:
+    """Return the cells of twice the size that hold any of these."""
+    return Runs(parent_keys(runs.starts), parent_keys(runs.stops - 1) + 1) | runs[:0]

@@ -1,12 +1,12 @@
 """Fixed points that read the nodes around them: those of the wall, and those of a section.
 
-A point's value is that of a quadratic, fitted by least squares to the fluid nodes about an anchor. At the wall the
-anchor lies within the fluid, and the fit is carried out to the true surface. The fit is linear in the nodes' values,
-so it is one weight a node, found once. A point stays with the rank that first had it, wherever its nodes go.
+Each reads the level of the lattice that it lies in, with weights that are found once. A point stays with the rank that
+first had it, wherever its nodes go.
 """
 
 import hashlib
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,10 +14,10 @@ from scipy.spatial import KDTree
 
 from muphys.arrays import Array, Rows
 from muphys.domain.domain import Domain
-from muphys.domain.grid.keys import SIDE, Grid, unpack
-from muphys.domain.interpolation.remote_nodes import RemoteNodes
+from muphys.domain.interpolation.fitting import STENCIL, anchors_of, fit
 from muphys.domain.lattice.lattice import Lattice
 from muphys.domain.lattice.solids import together
+from muphys.domain.refinement.nested import NestedLattice
 from muphys.domain.storage.buffer import Buffer
 from muphys.domain.storage.fields import Field, ItemSet, Mesh
 from muphys.geometry.mesh.edges import unit
@@ -26,45 +26,22 @@ from muphys.geometry.mesh.surface import WALL, Surface
 
 AREA, NORMAL = Field("area", "m^2", constant=True), Field("normal", shape=(3,), constant=True)
 SECTION = Field("section", whole=True, constant=True)
-STENCIL = np.array([c for c in np.ndindex(5, 5, 5) if np.sum((np.array(c) - 2) ** 2) <= 4]) - 2
-# In spacings: the depth of an anchor under the wall, the width of the fit's Gaussian window, the distance beyond
-# which a point is dry, the length of an edge of the wall's mesh, and the distance between the points of a section.
-DEPTH, WINDOW, DRY, EDGE, PITCH = 2.0, 1.5, 2.2, 2.0, 0.5
-RIDGE = np.array([1e-30] + 3 * [1e-4] + 6 * [0.03])  # a term that the nodes hardly determine goes to zero
-LEAST_TRUST = 0.02
+EDGE, PITCH = 2.0, 0.5  # spacings: the length of an edge of the wall's mesh, and between the points of a section
 RIM = 2.0  # spacings from an opening, within which a wall's point has nodes on one side only
-SLAB = 2048  # points at once
 
 
-def _fitted(nodes: Array, wet: Array, normals: Array | None) -> Array:
-    """Return the weights of nodes at these (n, k, 3) offsets from their points, which have `normals` if on a wall.
-
-    A node within a spacing of a wall bears the error of the wall's rule, and so counts for less.
-    """
-    x, y, z = np.moveaxis(nodes, 2, 0)
-    terms = np.stack([np.ones_like(x), x, y, z, x * x, y * y, z * z, 2**0.5 * x * y, 2**0.5 * y * z, 2**0.5 * z * x], 1)
-    squares = x * x + y * y + z * z
-    trust = wet * np.any(wet & (squares < DRY**2), axis=1, keepdims=True)
-    if normals is not None:
-        depths = -(x * normals[:, :1] + y * normals[:, 1:2] + z * normals[:, 2:])
-        trust = trust * (np.clip(depths, 0, 1) ** 2 + LEAST_TRUST)
-        squares += DEPTH * (DEPTH - 2 * depths)  # from the anchor
-    weighted = terms * (trust * np.exp(squares / (-2 * WINDOW**2)))[:, None]
-    first = np.linalg.solve(weighted @ terms.swapaxes(1, 2) + np.diag(RIDGE), np.eye(10)[0])
-    return (first[:, None] @ weighted)[:, 0]
+def spacings_at(lattice: Lattice | NestedLattice, points: Array) -> Array:
+    """Return the lattice's spacing at (n, 3) points."""
+    return lattice.grid.spacing / 2.0 ** lattice.level_at(points)
 
 
-def _stencils(anchors: Array, grid: Grid) -> Array:
-    return grid.keys(unpack(anchors)[:, None] + STENCIL)
-
-
-def _off_the_rims(points: Array, normals: Array, domain: Domain) -> Array:
+def _off_the_rims(points: Array, normals: Array, lattice: Lattice | NestedLattice, domain: Domain) -> Array:
     """Return where the points of a wall read the fluid. One beside an opening does so a little way inside."""
     moved = points.copy()
-    margin = RIM * domain.spacing
     order = np.argsort(points[:, axis := np.ptp(domain.surface.bounds, axis=0).argmax()])
     along = points[order, axis]
     for opening in domain.openings.values():
+        margin = RIM * spacings_at(lattice, opening.centre[None])[0]
         low, high = opening.rim.min(axis=0) - 2 * margin, opening.rim.max(axis=0) + 2 * margin
         near = order[slice(*np.searchsorted(along, [low[axis], high[axis]]))]
         near = near[np.all((points[near] > low) & (points[near] < high), axis=1)]
@@ -95,7 +72,7 @@ class Points(ItemSet):
     def __init__(
         self,
         name: str,
-        lattice: Lattice,
+        lattice: Lattice | NestedLattice,
         domain: Domain,
         where: Array,
         areas: Array,
@@ -103,39 +80,40 @@ class Points(ItemSet):
         is_wall: bool,
         read_at: Array | None = None,
     ) -> None:
-        grid = lattice.grid
         self.lattice = lattice
         self.domain = domain
         self.everywhere = where
         self.triangles = np.zeros((0, 3), int)
-        coordinates = ((where if read_at is None else read_at) - grid.origin) / grid.spacing
-        whole = np.round(coordinates - is_wall * DEPTH * normals).astype(np.int64)
-        whole = np.where(grid.periods, whole, np.clip(whole, 2, SIDE - 3))
-        anchors = grid.keys(whole)
-        self.holders = domain.ownership.of_nodes(anchors, lattice.tiles.grid) if domain.ownership else 0 * anchors
+        read_at = where if read_at is None else read_at
+        levels = lattice.level_at(read_at)
+        self.holders = np.zeros(len(where), np.int64)
+        fits = []
+        for n, level in enumerate(lattice.levels):
+            some = np.flatnonzero(levels == n)
+            grid = level.grid
+            coordinates = (read_at[some] - grid.origin) / grid.spacing
+            if domain.ownership:
+                anchors = grid.keys(anchors_of(coordinates, normals[some] if is_wall else None, grid))
+                self.holders[some] = domain.ownership.of_nodes(anchors, level.tiles.grid)
+            own = self.holders[some] == lattice.ranks.rank
+            fits.append(fit(level, domain, coordinates[own], normals[some[own]] if is_wall else None))
         self.ids = ids = np.flatnonzero(self.holders == lattice.ranks.rank)
         super().__init__(name, len(ids), lattice.precision, lattice.ranks)
 
-        anchors, anchor = np.unique(anchors[ids], return_inverse=True)
-        table = self._find_nodes(anchors)
-        weights = np.zeros((len(ids), len(STENCIL)), lattice.precision)
-        for some in (slice(first, first + SLAB) for first in range(0, len(ids), SLAB)):
-            nodes = (whole[ids[some]] - coordinates[ids[some]])[:, None] + STENCIL
-            wet = table[anchor[some]] < len(self.nodes)
-            weights[some] = _fitted(nodes, wet, normals[ids[some]] if is_wall else None)
-        self.anchor, self.table, self.weights = Buffer(anchor.astype(np.uint32)), Buffer(table), Buffer(weights)
+        self.nodes = [each.nodes for each in fits]  # by level. Each level's records end with one that stays zero
+        self.spacings = spacings_at(lattice, read_at[ids])
+        records = np.cumsum([0, *(len(each.nodes) + 1 for each in fits)], dtype=np.uint32)
+        rows = np.cumsum([0, *(len(each.table) for each in fits)], dtype=np.uint32)
+        anchor = np.zeros(len(ids), np.uint32)
+        weights = fits[0].weights if len(fits) == 1 else np.zeros((len(ids), len(STENCIL)), lattice.precision)
+        for n, each in enumerate(fits):
+            anchor[levels[ids] == n] = rows[n] + each.anchor
+            weights[levels[ids] == n] = each.weights
+        self.table = Buffer(np.concatenate([first + each.table for first, each in zip(records, fits, strict=False)]))
+        self.anchor = Buffer(anchor)
+        self.weights = Buffer(weights)
         self.declare(AREA, areas[ids] * weights.any(axis=1))
         self.declare(NORMAL, normals[ids])
-
-    def _find_nodes(self, anchors: Array) -> Array:
-        """Note the keys of the nodes that are read. Return their numbers for each anchor, or their count for none."""
-        grid = self.lattice.grid
-        parts = np.array_split(anchors, 1 + len(anchors) // SLAB)
-        near = np.unique(np.concatenate([np.unique(_stencils(part, grid)) for part in parts]))
-        is_fluid = RemoteNodes(self.lattice, self.domain, near).find()
-        self.nodes = near[is_fluid]
-        number = np.where(is_fluid, np.cumsum(is_fluid) - 1, len(self.nodes)).astype(np.uint32)
-        return np.concatenate([number[np.searchsorted(near, _stencils(part, grid))] for part in parts])
 
     def positions(self, items: Array) -> Array:
         return self.everywhere[self.ids[items]]
@@ -158,13 +136,14 @@ class Points(ItemSet):
         return Mesh(Rows.of(self.everywhere), Rows.of(self.triangles), "triangle")
 
     def memory_bytes(self) -> int:
-        return super().memory_bytes() + self.nodes.nbytes + self.table.nbytes + self.weights.nbytes
+        return (
+            super().memory_bytes() + sum(each.nbytes for each in self.nodes) + self.table.nbytes + self.weights.nbytes
+        )
 
 
-def _within(solid: Surface, domain: Domain) -> Surface:
+def _within(solid: Surface, finest: float, domain: Domain) -> Surface:
     """The solid's wall, facing into it. It may be far larger than the domain, so it is cropped as it is refined."""
     low, high = domain.surface.bounds
-    finest = EDGE * domain.spacing
     wraps = domain.periodic & (np.ptp(solid.bounds, axis=0) < high - low)
     low, high = np.where(wraps, solid.bounds, [low, high])
     mesh = Surface(solid.vertices, solid.triangles[:, ::-1], solid.patches)
@@ -179,8 +158,17 @@ def _within(solid: Surface, domain: Domain) -> Surface:
     return mesh
 
 
+def _is_as_fine(lattice: Lattice | NestedLattice, level: int, points: Array) -> Array:
+    return lattice.level_at(points) >= level
+
+
 def wall_points(
-    name: str, lattice: Lattice, domain: Domain, solids: Sequence[Surface] = (), *, off_rims: bool = False
+    name: str,
+    lattice: Lattice | NestedLattice,
+    domain: Domain,
+    solids: Sequence[Surface] = (),
+    *,
+    off_rims: bool = False,
 ) -> Points | None:
     """The vertices of the walls, with more on any large triangle. Normals point out of the fluid.
 
@@ -188,16 +176,17 @@ def wall_points(
     """
     surface = domain.surface
     is_wall = (surface.patches == WALL) & ~domain.on_periodic_face(surface.corners)
-    own = refined(
-        Surface(surface.vertices, surface.triangles[is_wall], surface.patches[is_wall]), EDGE * domain.spacing
-    )
-    mesh = together([own, *(_within(solid, domain) for solid in solids)])
+    edge = EDGE * lattice.grid.spacing
+    own = refined(Surface(surface.vertices, surface.triangles[is_wall], surface.patches[is_wall]), edge)
+    mesh = together([own, *(_within(solid, edge, domain) for solid in solids)])
+    for level in range(1, len(lattice.levels)):
+        mesh = refined(mesh, edge / 2**level, partial(_is_as_fine, lattice, level))
     if not len(mesh.triangles):
         return None
     used, corners = np.unique(mesh.triangles, return_inverse=True)
     areas, *normals = (np.bincount(corners.ravel(), np.repeat(x / 3, 3)) for x in (mesh.areas, *mesh.area_vectors.T))
     where, outward = mesh.vertices[used], unit(np.column_stack(normals))
-    read_at = _off_the_rims(where, outward, domain) if off_rims else where
+    read_at = _off_the_rims(where, outward, lattice, domain) if off_rims else where
     points = Points(name, lattice, domain, where, areas, outward, True, read_at)
     points.triangles = corners
     return points
@@ -205,7 +194,7 @@ def wall_points(
 
 def section_points(
     name: str,
-    lattice: Lattice,
+    lattice: Lattice | NestedLattice,
     domain: Domain,
     planes: Mapping[Any, tuple[Sequence[float], Sequence[float] | None]],
     solids: Sequence[Surface] = (),
@@ -219,7 +208,9 @@ def section_points(
         if found is None:
             problem = f"it is outside the fluid, which spans {domain.bounds_in_words}. Move it inside."
             raise domain.refuse([*key, "at"], problem)
-        where, areas = covering(domain.surface, found[0], solids, PITCH * domain.spacing)
+        where, areas = covering(domain.surface, found[0], solids, PITCH * lattice.grid.spacing)
+        if (finest := spacings_at(lattice, np.vstack([where, point])).min()) < lattice.grid.spacing:
+            where, areas = covering(domain.surface, found[0], solids, PITCH * finest)
         parts.append((where, areas, np.broadcast_to(found[1], where.shape), np.full(len(areas), number)))
     where, areas, normals, numbers = map(np.concatenate, zip(*parts, strict=True))
     points = Points(name, lattice, domain, where, areas, normals, False)

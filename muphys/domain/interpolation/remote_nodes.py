@@ -58,3 +58,11 @@ class RemoteNodes:
             space.send(ranks, going, coming)()
         for rank, indices in others.items():
             out[indices] = coming[rank]
+
+    def columns(self, evaluate: Callable[[Array], Array], out: Array) -> None:
+        """The same as `rows`, for an `out` with a column for each key. All the keys must be of fluid nodes."""
+        self._follow()
+        if self._lattice.ranks.size > 1:
+            self.rows(evaluate, out.T)
+        elif len(self._own):
+            out[:, : len(self._own)] = evaluate(self._own)

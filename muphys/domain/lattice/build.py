@@ -1,7 +1,7 @@
 """Laying a lattice in a domain, and refusing one that cannot work."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -18,12 +18,14 @@ from muphys.domain.grid.voxelise import Cuts
 from muphys.domain.lattice.components import Parts, parts
 from muphys.domain.lattice.lattice import Lattice, opposite_pairs
 from muphys.domain.lattice.layers import Layers
-from muphys.domain.lattice.plates import plate_edges, reopened
+from muphys.domain.lattice.plates import Edges, plate_edges, reopened
 from muphys.domain.lattice.solids import images, together, within
+from muphys.errors import InputError
 from muphys.geometry.mesh.surface import WALL, Surface
 from muphys.geometry.mesh.thickening import thickened
 
 FEWEST_ACROSS, FEW_ACROSS, ENOUGH_ACROSS = 4, 6, 8  # nodes across an opening: refused, warned of, advised
+FEWEST_IN_A_START = 3  # in a coarse start
 LINKS_PER_AREA, BYTES_PER_LINK, BYTES_PER_NODE = 5, 48, 8  # beside the populations themselves
 THINNEST = 2**0.5 - 1  # spacings: the widest wire that can lie between the links, and cut none
 ADVISED_PART = 0.65  # of the free memory, so that the walls and the output have room too
@@ -50,17 +52,20 @@ def _advice(domain: Domain, populations: int, spacing: float, side: str) -> str:
     return f"Use {show(spacing, 'm')} or {side}: about {float(f'{nodes:.2g}'):,.0f} nodes and {show(size, 'B')}."
 
 
-def _check_resolution(domain: Domain, populations: int) -> None:
+def check_resolution(domain: Domain, populations: int, spacings: Array) -> None:
+    """`spacings` has that at each opening."""
     if not domain.openings:
         return
-    narrowest = min(domain.openings.values(), key=lambda opening: opening.diameter)
-    across = narrowest.diameter / domain.spacing + 1e-6
-    advice = _advice(domain, populations, round_down(narrowest.diameter / ENOUGH_ACROSS), "less")
+    narrowest, spacing = min(zip(domain.openings.values(), spacings, strict=True), key=lambda x: x[0].diameter / x[1])
+    across = narrowest.diameter / spacing + 1e-6
+    advice = _advice(
+        domain, populations, round_down(domain.spacing / spacing * narrowest.diameter / ENOUGH_ACROSS), "less"
+    )
     problem = (
         f"{show(domain.spacing, 'm')} leaves {math.floor(across)} nodes across opening {narrowest.number} "
         f"({show(narrowest.diameter, 'm')} wide). {advice}"
     )
-    if across < FEWEST_ACROSS:
+    if across < (FEWEST_ACROSS if domain.coarsening == 1 else FEWEST_IN_A_START):
         raise domain.refuse("domain.spacing", f"{problem} {domain.size_in_words}")
     if across < FEW_ACROSS:
         domain.warn(f"A spacing of {problem}")
@@ -88,8 +93,30 @@ def _check_size(domain: Domain, populations: int) -> None:
         raise domain.refuse("domain.spacing", f"{show(domain.spacing, 'm')} {problem}. {advice} {domain.size_in_words}")
 
 
-def _grid(domain: Domain) -> Grid:
-    """Put the first node half a spacing inside the surface's low corner, with a tile to spare before it."""
+def check_domain(domain: Domain, populations: int) -> None:
+    if domain.flat:
+        raise domain.refuse("domain.geometry", 'a lattice is 3-D. Give three coordinates, and periodic = ["y"].')
+    _check_size(domain, populations)
+
+
+def check_addresses(lattice: Lattice, domain: Domain) -> None:
+    if len(lattice.velocities) * lattice.row_length > MOST_SLOTS:
+        problem = f"one process would hold {lattice.held:,} nodes, which is more than it can address."
+        raise domain.refuse("domain.spacing", f"{problem} Use more ranks, or a coarser spacing.")
+
+
+def empty(domain: Domain, populations: int, has_solids: bool) -> InputError:
+    """Return the refusal of a lattice that has no node."""
+    thickness = 2 * abs(domain.surface.volume) / domain.surface.areas.sum()
+    advice = _advice(domain, populations, round_down(thickness / 4), "less") if thickness else "Close the surface."
+    problem = f"{show(domain.spacing, 'm')} leaves no node inside the geometry, so the lattice is empty."
+    if has_solids:
+        advice = f"Check that the solids do not fill it. {advice}"
+    return domain.refuse("domain.spacing", f"{problem} {advice} {domain.size_in_words}")
+
+
+def grid_of(domain: Domain, spare_tiles: int = 1) -> Grid:
+    """Put the first node half a spacing inside the surface's low corner, with some tiles to spare before it."""
     low, high = domain.surface.bounds
     counts = (high - low) / domain.spacing
     periods = np.maximum(np.round(counts), 1).astype(int) * domain.periodic
@@ -102,8 +129,19 @@ def _grid(domain: Domain) -> Grid:
             f"the period along {'xyz'[axis]}, {show(period, 'm')}, is {counts[axis]:.2f} spacings, and must be "
             f'a whole number of them. Use spacing = "{period / periods[axis]:.7g} m", or change the length.',
         )
-    origin = low + domain.spacing * (0.5 - WIDTH * ~domain.periodic)
+    origin = low + domain.spacing * (0.5 - spare_tiles * WIDTH * ~domain.periodic)
     return Grid(origin, domain.spacing, tuple(periods.tolist()))
+
+
+def joined_by_part(domain: Domain, links: Mapping[int, Array]) -> tuple[Joined, list[int]]:
+    """Given each opening's count of links in each connected part, return the openings of each open part, and those."""
+    for number in sorted(domain.openings):
+        if not links[number].any():
+            raise domain.refuse("domain.spacing", f"no node lies at opening {number}. Use a finer spacing.")
+    # A ragged rim can leave a stray node at an opening. Only the opening's main part counts.
+    main = {n: int(links[n].argmax()) for n in domain.openings}
+    open_parts = sorted(set(main.values()))
+    return [[n for n in main if main[n] == which] for which in open_parts], open_parts
 
 
 def _without_pockets(domain: Domain, grid: Grid, fluid: Runs, cuts: Cuts, found: Parts) -> tuple[Runs, Cuts, Joined]:
@@ -114,13 +152,8 @@ def _without_pockets(domain: Domain, grid: Grid, fluid: Runs, cuts: Cuts, found:
     links = {
         n: domain.ranks.allreduce(np.bincount(open_part[ends.patch == n], minlength=count)) for n in domain.openings
     }
-    for number in sorted(links):
-        if not links[number].any():
-            raise domain.refuse("domain.spacing", f"no node lies at opening {number}. Use a finer spacing.")
-    # A ragged rim can leave a stray node at an opening. Only the opening's main part counts.
-    main = {n: in_each_part.argmax() for n, in_each_part in links.items()}
-    joined = [[n for n in main if main[n] == which] for which in sorted(set(main.values()))]
-    sizes = found.sizes * ~np.isin(np.arange(count), list(main.values()))
+    joined, open_parts = joined_by_part(domain, links)
+    sizes = found.sizes * ~np.isin(np.arange(count), open_parts)
     if not sizes.any():
         return fluid, cuts, joined
     place = show_point(grid.positions(found.firsts[sizes.argmax()]))
@@ -132,6 +165,15 @@ def _without_pockets(domain: Domain, grid: Grid, fluid: Runs, cuts: Cuts, found:
     return fluid[reached], cuts.select(reached[fluid.holding(cuts.keys)]), joined
 
 
+def solids_on(domain: Domain, grid: Grid, solids: Sequence[Surface], mend_thin: bool) -> tuple[list[Surface], Edges]:
+    """Return the solids as a grid is to see them, with their periodic images; and the edges of their thin plates."""
+    if mend_thin:  # a wire's drag hardly depends on its diameter, so it is better made thicker than missed
+        solids = [thickened(solid, THINNEST * grid.spacing) for solid in solids]
+    solids = images(solids, grid, domain.surface.bounds)
+    edges = plate_edges(domain.surface, solids if mend_thin else [], grid)
+    return solids + edges.boxes, edges
+
+
 def _voxelised(
     domain: Domain, grid: Grid, velocities: Array, solids: Sequence[Surface], mend_thin: bool
 ) -> tuple[Runs, Cuts, Joined]:
@@ -140,23 +182,12 @@ def _voxelised(
     pairs = opposite_pairs(velocities)
     layers = Layers(domain.surface, grid, domain.ranks)
     around = voxelise.inside(domain.surface, grid, layers.needed)
-    if mend_thin:  # a wire's drag hardly depends on its diameter, so it is better made thicker than missed
-        solids = [thickened(solid, THINNEST * grid.spacing) for solid in solids]
-    solids = images(solids, grid, domain.surface.bounds)
-    edges = plate_edges(domain.surface, solids if mend_thin else [], grid)
-    solids += edges.boxes
+    solids, edges = solids_on(domain, grid, solids, mend_thin)
     if solids:
         around -= union([within(solid, grid) for solid in solids])
     fluid = around[layers.owners(around.starts) == ranks.rank]
     if ranks.allreduce(fluid.count) == 0:
-        thickness = 2 * abs(domain.surface.volume) / domain.surface.areas.sum()
-        advice = (
-            _advice(domain, len(velocities), round_down(thickness / 4), "less") if thickness else "Close the surface."
-        )
-        problem = f"{show(domain.spacing, 'm')} leaves no node inside the geometry, so the lattice is empty."
-        if solids:
-            advice = f"Check that the solids do not fill it. {advice}"
-        raise domain.refuse("domain.spacing", f"{problem} {advice} {domain.size_in_words}")
+        raise empty(domain, len(velocities), bool(solids))
     cuts = voxelise.cuts(together([domain.surface, *solids]) if solids else domain.surface, grid, fluid, pairs, around)
     cuts = reopened(cuts, edges, pairs, around, grid)
     if not domain.openings:
@@ -173,18 +204,14 @@ def lay_lattice(
     It goes round the solids, whose links have the patches -1, -2 and so on. With `mend_thin`, wires and the edges of
     plates that are thinner than the spacing cut links wherever they lie between the nodes.
     """
-    if domain.flat:
-        raise domain.refuse("domain.geometry", 'a lattice is 3-D. Give three coordinates, and periodic = ["y"].')
-    _check_size(domain, len(velocities))
-    _check_resolution(domain, len(velocities))
-    grid = _grid(domain)
+    check_domain(domain, len(velocities))
+    check_resolution(domain, len(velocities), np.full(len(domain.openings), domain.spacing))
+    grid = grid_of(domain)
     ranks = domain.ranks
     fluid, cuts, joined = _voxelised(domain, grid, velocities, solids, mend_thin)
     if ranks.size > 1:
         ownership = domain.partitioning.ensure(lattice_graph(fluid, cuts, grid, opposite_pairs(velocities), ranks))
         fluid, cuts = routed_nodes(fluid, cuts, grid, ownership, ranks)
     lattice = Lattice(name, domain.precision, grid, velocities, fluid, cuts, joined, ranks)
-    if len(velocities) * lattice.row_length > MOST_SLOTS:
-        problem = f"one process would hold {lattice.held:,} nodes, which is more than it can address."
-        raise domain.refuse("domain.spacing", f"{problem} Use more ranks, or a coarser spacing.")
+    check_addresses(lattice, domain)
     return lattice

@@ -9,6 +9,7 @@ from scipy.sparse.csgraph import connected_components
 from muphys.arrays import Array
 from muphys.domain.grid.keys import Grid
 from muphys.domain.grid.runs import Runs
+from muphys.domain.grid.tiles import NEIGHBOURS
 from muphys.domain.lattice.layers import Layers
 from muphys.ranks import Ranks
 
@@ -31,6 +32,12 @@ def _touching(runs: Runs, grid: Grid, directions: Array) -> tuple[Array, Array]:
     own = np.tile(np.arange(len(runs), dtype=np.int32), 2)
     others = np.array([runs.holding(grid.shifted(ends, c)).astype(np.int32) for c in directions])
     return np.broadcast_to(own, others.shape)[others >= 0], others[others >= 0]
+
+
+def labels(runs: Runs, grid: Grid) -> tuple[int, Array]:
+    """Return the count of the connected parts of some nodes, and that of each run. Diagonal neighbours are joined."""
+    directions = NEIGHBOURS[np.abs(NEIGHBOURS).sum(axis=1) <= 2]
+    return _components(_touching(runs, grid, directions), len(runs)) if len(runs) else (0, np.zeros(0, int))
 
 
 def parts(around: Runs, layers: Layers, grid: Grid, directions: Array, ranks: Ranks) -> Parts:

@@ -47,6 +47,7 @@ class Lattice(ItemSet):
     noun = "node"
     picture = "lattice"
     follows_tiles = True
+    is_weighed = True  # whether its tiles count in the balance of the ranks
 
     def __init__(
         self,
@@ -122,16 +123,38 @@ class Lattice(ItemSet):
             raise PluginError(f"{field.name} must have the shape ({len(self.velocities)},): a component a velocity")
         self.declare(field, 0)
         self.parities[field.name] = integers(0)
-        stored = self.buffers[field.name].array.reshape(-1)
         if np.any(values := initial(self.positions(self.numbers())) if callable(initial) else initial):
-            columns = np.broadcast_to(values, (self.held, *field.shape)).T
-            for indices, column in zip(of_nodes(self, self.fluid.keys(), 0), columns, strict=True):
-                stored[indices] = column
+            self._put_streamed(field, self.fluid.keys(), values)
+
+    def _put_streamed(self, field: Field, keys: Array, values: Array) -> None:
+        stored = self.buffers[field.name].array.reshape(-1)
+        columns = np.broadcast_to(values, (len(keys), *field.shape)).T
+        for indices, column in zip(of_nodes(self, keys, 0), columns, strict=True):
+            stored[indices] = column
+
+    def fill_streamed(self, field: Field, function: Callable[[Array], Array]) -> None:
+        """Before the first step, set what each node's collision will read. `function` is given slabs of positions."""
+        for keys in (runs.keys() for runs in self.fluid.slabs(SLAB // 4)):
+            self._put_streamed(field, keys, function(self.grid.positions(keys)))
+
+    @property
+    def bounds(self) -> Array:
+        """The low and the high corner of this rank's nodes."""
+        ends = self.grid.positions(np.concatenate([self.fluid.starts, self.fluid.stops - 1]))
+        return np.array([ends.min(axis=0, initial=np.inf), ends.max(axis=0, initial=-np.inf)])
 
     @property
     def patches(self) -> list[int]:
         """Those of the surface that cut some link."""
         return sorted(set().union(*self.ranks.allgather(np.unique(self.cuts.patch).tolist())))
+
+    @property
+    def levels(self) -> list["Lattice"]:
+        """It is its own only level. See `muphys.domain.refinement`."""
+        return [self]
+
+    def level_at(self, points: Array) -> Array:
+        return np.zeros(len(points), int)
 
     def numbers(self) -> Array:
         return self.stored.numbers(self.fluid.keys())
@@ -182,7 +205,9 @@ class Lattice(ItemSet):
             is_finite &= np.isfinite(stored[indices])
         return self.numbers()[~is_finite]
 
-    def tile_load(self, written: Collection[str]) -> TileLoad:
+    def tile_load(self, written: Collection[str]) -> TileLoad | None:
+        if not self.is_weighed:
+            return None
         return TileLoad(self.tiles.grid, *nodes_by_tile(self.fluid, self.grid), "nodes", self.graph)
 
     def over_tiles(self, tallies: Sequence[Array], solve: Callable[[TileGraph, list[Array]], T]) -> T:

@@ -76,6 +76,11 @@ class Links(ItemSet):
         is_cut[node, cuts.direction] = True
         return ~is_cut[node, (cuts.direction + half) % (2 * half)][self._mine]
 
+    def before(self, keys: Array) -> Array:
+        """Return how many links have a node whose key is smaller than each of these."""
+        among_all = np.searchsorted(self.lattice.cuts.keys, keys)
+        return among_all if self.held == len(self._mine) else np.searchsorted(np.flatnonzero(self._mine), among_all)
+
     def beside(self, patches: Collection[int]) -> Array:
         """Whether each link's node also has a link through one of these patches."""
         cuts = self.lattice.cuts

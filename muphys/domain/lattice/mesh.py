@@ -13,11 +13,17 @@ def points(fluid: Runs, grid: Grid) -> Rows:
     return Rows(fluid.count, lambda first, last: grid.positions(fluid.numbered(first, last).keys()))
 
 
-def cells(fluid: Runs) -> Rows:
-    """Each row has the numbers of eight points."""
+def whole_cubes(fluid: Runs) -> Runs:
+    """Return the low corners of the cubes of eight nodes."""
     lows = fluid
     for corner in CORNERS[[1, 2, 4]]:
         lows &= Runs(lows.starts - corner, lows.stops - corner)
+    return lows
+
+
+def cells(fluid: Runs) -> Rows:
+    """Each row has the numbers of eight points."""
+    lows = whole_cubes(fluid)
 
     def between(first: int, last: int) -> Array:
         runs = lows.numbered(first, last)

@@ -18,8 +18,9 @@ from scipy.spatial import KDTree
 from muphys.arrays import Array
 from muphys.domain.grid import voxelise
 from muphys.domain.grid.keys import Grid, pack, unpack
-from muphys.domain.grid.runs import Runs, united
+from muphys.domain.grid.runs import Runs, union, united
 from muphys.domain.lattice.lattice import SLAB, Lattice
+from muphys.domain.lattice.solids import images, together, within
 from muphys.geometry.mesh.surface import WALL, Surface
 from muphys.geometry.mesh.thickening import thickened
 from muphys.geometry.queries.sections import Slicer, heights
@@ -39,7 +40,7 @@ class Passage(NamedTuple):
     area: float = math.inf  # m²: of the wet section there, with any passages beside it; infinite if it is no throat
 
 
-class _Space(NamedTuple):
+class Space(NamedTuple):
     """The whole lattice."""
 
     grid: Grid
@@ -48,8 +49,8 @@ class _Space(NamedTuple):
     patches: Array  # of those points
 
 
-class _Balls:
-    def __init__(self, space: _Space, walls: KDTree, stride: int, largest: float) -> None:
+class Balls:
+    def __init__(self, space: Space, walls: KDTree, stride: int, largest: float) -> None:
         """No ball counts for more than the `largest` radius."""
         self._walls = walls
         self._largest = largest
@@ -107,7 +108,7 @@ def _disc(first: Array, second: Array, distance: Array) -> Array:
     return np.where(is_between, np.sqrt(np.maximum(first**2 - offset**2, 0)), np.minimum(first, second))
 
 
-def _bottlenecks(balls: _Balls, ends: Mapping[int, Array], closed_axis: int | None) -> Iterator[Passage]:
+def _bottlenecks(balls: Balls, ends: Mapping[int, Array], closed_axis: int | None) -> Iterator[Passage]:
     """`ends` has the balls at each end of the flow. The passages, in spacings, are on the way from the first."""
     count = len(balls.radii)
     joints = [balls.joints(axis, wraps=axis != closed_axis) for axis in range(3)]
@@ -141,7 +142,7 @@ def _bottlenecks(balls: _Balls, ends: Mapping[int, Array], closed_axis: int | No
         yield Passage(2 * float(radii[joint]), places[joint], beyond)
 
 
-def _at_stride(space: _Space, balls: _Balls, parts: list[list[int]], axes: list[int]) -> Iterator[Passage]:
+def _at_stride(space: Space, balls: Balls, parts: list[list[int]], axes: list[int]) -> Iterator[Passage]:
     nodes = KDTree(balls.nodes)
     for joined in parts:
         ends = {n: np.unique(nodes.query(space.points[space.patches == n])[1]) for n in joined}
@@ -152,7 +153,7 @@ def _at_stride(space: _Space, balls: _Balls, parts: list[list[int]], axes: list[
         yield from (each._replace(beyond=()) for each in _bottlenecks(balls, ends, axis))
 
 
-def _search(space: _Space, surface: Surface, parts: list[list[int]], axes: list[int]) -> list[Passage]:
+def _search(space: Space, surface: Surface, parts: list[list[int]], axes: list[int]) -> list[Passage]:
     grid = space.grid
     is_wall = space.patches <= WALL
     parts = [[n for n in joined if np.any(space.patches == n)] for joined in parts]
@@ -170,7 +171,7 @@ def _search(space: _Space, surface: Surface, parts: list[list[int]], axes: list[
     finest = math.ceil((space.fluid.count / MOST_BALLS) ** (1 / 3))
     stride = max(int(widest / 3), finest)
     while True:
-        balls = _Balls(space, walls, stride, 0.6 * widest)
+        balls = Balls(space, walls, stride, 0.6 * widest)
         found = list(_at_stride(space, balls, parts, axes)) if len(balls.radii) else []
         least = min((each.diameter for each in found), default=0)
         if stride == finest or least >= STRIDES_ACROSS * stride:
@@ -182,6 +183,15 @@ def _crossings(cuts: voxelise.Cuts, pairs: Array) -> tuple[Array, Array]:
     directions = np.concatenate([pairs, -pairs])
     cuts = cuts.select((np.abs(directions).sum(axis=1) == 1)[cuts.direction])
     return unpack(cuts.keys) + cuts.fraction[:, None] * directions[cuts.direction], cuts.patch
+
+
+def space_of(surface: Surface, solids: Sequence[Surface], spacing: float, periodic: Sequence[bool]) -> Space:
+    """Voxelise a surface, less the solids."""
+    periods = np.rint(np.ptp(surface.bounds, axis=0) / spacing).astype(int) * periodic
+    grid = Grid(surface.bounds[0] + spacing * np.where(periodic, 0.5, -1.5), spacing, tuple(periods.tolist()))
+    solids = images(solids, grid, surface.bounds)
+    fluid = voxelise.inside(surface, grid) - union([within(solid, grid) for solid in solids])
+    return Space(grid, fluid, *_crossings(voxelise.cuts(together([surface, *solids]), grid, fluid, AXES), AXES))
 
 
 def _in_the_slab(solids: Sequence[Surface], middle: Array, normal: Array, spacing: float) -> Iterator[Surface]:
@@ -227,14 +237,14 @@ def passages(
 ) -> list[Passage]:
     """Return the narrowest passage to each opening, from the first that it is joined to, and `along` periodic axes.
 
-    Every rank must call this. In place of the surface's lattice, it may be given a spacing.
+    Every rank must call this. In place of the surface's lattice, it may be given a spacing; then only the axes
+    in `along` are periodic.
     """
     if not isinstance(lattice, Lattice):
-        grid = Grid(surface.bounds[0] - 1.5 * lattice, lattice, (0, 0, 0))
-        fluid = voxelise.inside(surface, grid)
-        space = _Space(grid, fluid, *_crossings(voxelise.cuts(surface, grid, fluid, AXES), AXES))
-        found = _search(space, surface, [[each.number for each in surface.openings]], [])
-        return _with_areas(found, surface, (), lattice)
+        space = space_of(surface, solids, lattice, along)
+        axes = [axis for axis in range(3) if along[axis]]
+        found = _search(space, surface, [[each.number for each in surface.openings]], axes)
+        return _with_areas(found, surface, solids, lattice)
 
     gathered = lattice.ranks.sparse_alltoall({0: (lattice.fluid, *_crossings(lattice.cuts, lattice.pairs))})
 
@@ -242,7 +252,7 @@ def passages(
         runs, *columns = zip(*gathered.values(), strict=True)
         points, patches = map(np.concatenate, columns)
         order = np.lexsort((patches, *points.T))  # the same for any partition
-        space = _Space(lattice.grid, united(runs), points[order], patches[order])
+        space = Space(lattice.grid, united(runs), points[order], patches[order])
         axes = [axis for axis in range(3) if along[axis] and lattice.grid.periods[axis]]
         found = _search(space, surface, lattice.joined_openings, axes)
         return _with_areas(found, surface, solids, lattice.grid.spacing)

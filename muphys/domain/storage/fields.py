@@ -45,7 +45,7 @@ class Mesh(NamedTuple):
 
     points: Rows
     cells: Rows  # the numbers of each cell's corners
-    cell: Literal["vertex", "triangle", "voxel"]
+    cell: Literal["vertex", "triangle", "voxel", "hexahedron"]
 
 
 class TileLoad(NamedTuple):
@@ -285,6 +285,9 @@ class ItemSet:
     def in_words(self, counted: int) -> str:
         """`counted` includes the items of other sets that are counted with these."""
         return f"{counted:,} {self.noun}s"
+
+    def updates_in_a_step(self, counted: int) -> float:
+        return counted
 
     def mesh(self) -> Mesh:
         """Return the mesh of a fixed set. Every rank must call this, and only the root's is whole."""

@@ -1,5 +1,8 @@
 """Cutting large triangles into smaller ones on the same surface."""
 
+import itertools
+from collections.abc import Callable
+
 import numpy as np
 
 from muphys.arrays import Array, spread
@@ -7,6 +10,7 @@ from muphys.geometry.mesh.edges import edges_of
 from muphys.geometry.mesh.surface import Surface
 
 SLACK = 1.5  # an edge may be this much longer than is asked
+Where = Callable[[Array], Array]
 
 
 def _zipped(points: Array, first: Array, pieces: Array) -> tuple[Array, Array]:
@@ -35,11 +39,13 @@ def _zipped(points: Array, first: Array, pieces: Array) -> tuple[Array, Array]:
     return points[first[outline, None] + corners], outline
 
 
-def _once(surface: Surface, length: float) -> Surface | None:
+def _once(surface: Surface, length: float, where: Where | None) -> Surface | None:
     vertices = surface.vertices
     edges = edges_of(surface.triangles)
     low, high = edges.ends(np.arange(len(edges.keys))).T
     sizes = np.linalg.norm(vertices[high] - vertices[low], axis=1) / length
+    if where:
+        sizes *= where((vertices[high] + vertices[low]) / 2)
     if sizes.max(initial=0) <= SLACK:
         return None
     parts = np.where(sizes > SLACK, np.round(sizes), 1).astype(int)
@@ -60,8 +66,11 @@ def _once(surface: Surface, length: float) -> Surface | None:
     return Surface(np.vstack([vertices, added]), triangles, surface.patches[parents])
 
 
-def refined(surface: Surface, length: float) -> Surface:
-    """The surface's own vertices come first, and keep their order."""
-    while finer := _once(surface, length):
+def refined(surface: Surface, length: float, where: Where | None = None) -> Surface:
+    """The surface's own vertices come first, and keep their order. `where` chooses edges by their middles."""
+    # Beside an edge that is not chosen, each round makes long edges again.
+    for _ in range(2) if where else itertools.count():
+        if (finer := _once(surface, length, where)) is None:
+            break
         surface = finer
     return surface

@@ -34,6 +34,11 @@ class Derived:
     def stages(self) -> list[Stream]:
         return [self.of]
 
+    @property
+    def parts(self) -> list["Derived"]:
+        """One for each level of its lattice."""
+        return [self]
+
     def values(self, sweep: Sweep, chunk: Chunk) -> list[Any]:
         self.of.with_terms(sweep.code, chunk.node)
         returned = self.function(chunk.node, TracedParameters(sweep.code, self.of.parameters))

@@ -10,6 +10,7 @@ from muphys.arrays import Array
 from muphys.domain.domain import Domain
 from muphys.domain.grid.runs import Runs, united
 from muphys.domain.interpolation.remote_nodes import RemoteNodes
+from muphys.domain.interpolation.solution import differences
 from muphys.domain.storage.fields import Field
 from muphys.kernels.backends.device import Device
 from muphys.kernels.views.derived import Derived, LatticeView
@@ -55,11 +56,8 @@ class _GradientView(LatticeView):
         def slope(keys: Array, axis: Array) -> Array:
             """To second order, from one side where a wall is on the other."""
             numbers = [near.numbers(grid.shifted(keys, step * axis)) for step in _STEPS]
-            has_aa, has_a, has_b, has_bb = remote.is_fluid[numbers]
-            here = values[:, near.numbers(keys)]
-            aa, a, b, bb = (values[:, each] - here for each in numbers)
-            cases = [has_a & has_b, has_b & has_bb, has_a & has_aa, has_b, has_a]
-            return np.select(cases, [(b - a) / 2, 2 * b - bb / 2, aa / 2 - 2 * a, b, -a]) / float(grid.spacing)
+            beside = np.array([values[:, each] for each in numbers])
+            return differences(values[:, near.numbers(keys)], beside, remote.is_fluid[numbers])[0] / float(grid.spacing)
 
         def further(keys: Array) -> dict[str, Array]:
             found = own.then(np.array([slope(keys, axis) for axis in np.eye(3, dtype=int)]))

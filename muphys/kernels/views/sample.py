@@ -8,7 +8,8 @@ from typing import Any, Literal
 import numpy as np
 
 from muphys.arrays import Array
-from muphys.domain.interpolation.points import STENCIL, Points
+from muphys.domain.interpolation.fitting import STENCIL
+from muphys.domain.interpolation.points import Points
 from muphys.domain.interpolation.remote_nodes import RemoteNodes
 from muphys.domain.lattice.lattice import Lattice
 from muphys.domain.storage.buffer import Buffer
@@ -22,6 +23,7 @@ from muphys.kernels.tracing.assertions import Assertions
 from muphys.kernels.tracing.items import Function, Item, Trace, components, name_of, shaped
 from muphys.kernels.tracing.parameters import Parameters, TracedParameters
 from muphys.kernels.views.derived import Derived, LatticeView
+from muphys.kernels.views.levels import OnLevels
 from muphys.kernels.views.view import Listing, View
 
 Rows = Callable[[Trace, list[list[Any]]], list[tuple[Memory, Any]]]
@@ -32,16 +34,24 @@ def named(fields: Sequence[Field], values: list[Any]) -> SimpleNamespace:
 
 
 def _at_points(
-    device: Device, of: Derived, points: Points, function: Function, p: Parameters, fields: Sequence[Field], rows: Rows
+    device: Device,
+    of: Derived | OnLevels,
+    points: Points,
+    function: Function,
+    p: Parameters,
+    fields: Sequence[Field],
+    rows: Rows,
 ) -> Task:
     """The nodes' values are computed and fetched, and then each point adds up its own, always in one order."""
-    nodes = LatticeView(of, device)
-    remote = RemoteNodes(points.lattice, points.domain, points.nodes)
+    views = [LatticeView(part, device) for part in of.parts]
+    levels = zip(points.lattice.levels, points.nodes, strict=True)
+    remotes = [RemoteNodes(level, points.domain, keys) for level, keys in levels]
+    firsts = np.cumsum([0, *(len(keys) + 1 for keys in points.nodes)]).tolist()
     length = sum(each.components for each in of.fields)
     trace = Trace(device.code())
     assertions = Assertions()
     code = trace.code
-    records = Buffer(np.zeros((len(points.nodes) + 1, length), device.precision))
+    records = Buffer(np.zeros((firsts[-1], length), device.precision))
     with code.each(points.size) as (n, _):
         table = code.memory(points.table).after(code.memory(points.anchor)[n] * len(STENCIL))
         weights = code.memory(points.weights).after(n * len(STENCIL))
@@ -56,9 +66,14 @@ def _at_points(
         for row, value in rows(trace, components(function, function(point, there, TracedParameters(code, p)), fields)):
             row[n] = value
         assertions.write(points, n)
-    trace.reads |= nodes.trace.reads
-    trace.views.append(nodes)
-    return Task(trace, lambda _: assertions.raised(), lambda: remote.rows(nodes.rows, device.space.live(records)))
+    trace.reads.update(*(view.trace.reads for view in views))
+    trace.views += views
+
+    def fetch() -> None:
+        for remote, view, first in zip(remotes, views, firsts, strict=False):
+            remote.rows(view.rows, device.space.live(records)[first:])
+
+    return Task(trace, lambda _: assertions.raised(), fetch)
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,18 +83,19 @@ class Sample(Stage):
     It sees the state between two steps, so it belongs in the phase "prepare", or in the series.
     """
 
-    of: Derived
+    of: Derived | OnLevels
     on: Points | Lattice
     writes: Sequence[Field]
 
     def _at_nodes(self, device: Device, lattice: Lattice) -> Task:
         trace = Trace(device.code())
         assertions = Assertions()
-        stream = self.of.of
+        (derived,) = (part for part in self.of.parts if part.of.on is lattice)
+        stream = derived.of
 
         def visit(sweep: Sweep, chunk: Chunk) -> list[Any]:
             code = sweep.code
-            there = named(self.of.fields, self.of.values(sweep, chunk))
+            there = named(self.of.fields, derived.values(sweep, chunk))
             code.conditions.clear()  # the next sweep will state them again
             returned = self.function(chunk.node, there, TracedParameters(code, self.parameters))
             rows = trace.rows(lattice, self.writes, components(self.function, returned, self.writes))
@@ -110,7 +126,7 @@ class Sampled:
     """The frames of a wall: `function(point, there, p)` returns `fields`, in SI, when one is written."""
 
     function: Function
-    of: Derived
+    of: Derived | OnLevels
     on: Points
     fields: Sequence[Field]
     drawn: Mapping[Field, Literal["from zero", "range", "log"]]  # those of its picture, and their scales

@@ -23,6 +23,8 @@ from muphys.output.checkpoint.state import WATCHER
 from muphys.schedule.loop import TimeLoop
 from muphys.schedule.order import Entry, FieldKey, initial_evaluation
 from muphys.schedule.plan import Plan
+from muphys.schedule.start import Start
+from muphys.schedule.stopping.criteria import WhenSteady
 
 
 def _rows_in(group: Any) -> int:
@@ -167,6 +169,9 @@ class Loader:
             plan.watcher.restore({name: values[...] for name, values in first[WATCHER].items()})
         stages = {table: [stage.name for stage in model.stages] for table, model in plan.models.items()}
         plan.time_steps.restore(saved["clock"], self._time_steps(), stages)
+        loop.start = Start(**saved.get("start", {}))  # older checkpoints have none
+        if isinstance(plan.watcher, WhenSteady):
+            plan.watcher.from_rest = loop.start.from_rest
         loop.diagnostics.warnings = list(saved["warnings"])
         loop.diagnostics.told = set(saved["told"])
         if self._fresh:

@@ -1,6 +1,7 @@
 """Saving the state of a run, as its declarations give it: sets, parameters, the clock and what was told."""
 
 from collections.abc import Collection, Mapping
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -69,6 +70,7 @@ def save(loop: TimeLoop, file: Any) -> dict[str, Any]:
     return {
         "clock": {"step": loop.clock.step, "time": float(loop.clock.time), "time_step": float(loop.clock.time_step)},
         "time_steps": plan.time_steps.state(),
+        "start": asdict(loop.start),
         "warnings": loop.diagnostics.warnings,
         "told": sorted(loop.diagnostics.told),
         "sets": sets,

@@ -4,15 +4,18 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from muphys.case.tables import QUICK, REST
 from muphys.case.units import show
 from muphys.domain.grid.tiles import TileGraph
 from muphys.domain.partitioner import Quality, quality
 from muphys.errors import InputError
 from muphys.kernels.backends.cuda import ptx
+from muphys.kernels.stages.stage import Clock
 from muphys.schedule.messages import messages
 from muphys.schedule.order import Entry, FieldKey
 from muphys.schedule.performance_model import Cluster, predict_step, stage_seconds
 from muphys.schedule.plan import Plan
+from muphys.schedule.stopping.criteria import AfterSteps, WhenSteady
 
 CAPABILITIES = 80, 90  # that a plan compiles for: the A100 and the H100
 
@@ -22,7 +25,21 @@ def _table(rows: dict[str, str]) -> list[str]:
     return [f"  {name:<{width}}  {value}" for name, value in rows.items()]
 
 
-def facts(plan: Plan) -> dict[str, str]:
+def _cost(plan: Plan) -> str:
+    """In updates. How long a steady state takes is known only roughly."""
+    each = sum(plan.updates_in_a_step().values())
+    ending = plan.ending
+    if isinstance(ending, WhenSteady):
+        steps = ending.expected_time(from_rest=plan.domain.from_rest) / plan.time_step
+    elif isinstance(ending, AfterSteps):
+        steps = ending.steps
+    else:
+        steps = 1 / (ending.fraction(Clock(plan.time_step, 1, plan.time_step)) or 1)
+    return f"{each:.3g} updates a step, and {'roughly ' * isinstance(ending, WhenSteady)}{each * steps:.2g} in all"
+
+
+def facts(plan: Plan, start: str = "") -> dict[str, str]:
+    """`start` tells how the run did start, once that is known."""
     domain = plan.domain
     rows = {}
     sides = domain.surface.bounds[1] - domain.surface.bounds[0]
@@ -35,6 +52,10 @@ def facts(plan: Plan) -> dict[str, str]:
     arrays = f"{show(plan.memory_bytes(), 'B')} of arrays in {domain.precision}"
     rows["memory"] = f"{show(plan.peak_bytes(), 'B')} at the peak, with {arrays}, on {workers}"
     rows["time step"] = f"{show(plan.time_step, 's')}, {plan.ending.remark()}"
+    rows["cost"] = _cost(plan)
+    chosen = plan.case.run.chosen_start()
+    if chosen != REST and any(model.start for model in plan.models.values()):
+        rows["start"] = start or ("from a solution on a coarser lattice" if chosen == QUICK else f"from {chosen}")
     for model in plan.models.values():
         rows |= model.facts
     return rows

@@ -5,11 +5,12 @@ rows of one of its slabs, so that it can write them in one piece and no rank hol
 """
 
 from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 
 from muphys.arrays import Array
-from muphys.kernels.views.view import Listing
+from muphys.kernels.views.view import Listing, View
 from muphys.ranks import Ranks
 
 SAMPLE, SAMPLES = 1 << 12, 16  # a slab spans about this many samples, and there is one for this many items
@@ -36,3 +37,16 @@ def in_order(listing: Listing, ranks: Ranks) -> Iterator[tuple[int, Slab]]:
                 order = np.argsort(np.concatenate([names for names, _ in arrived]), kind="stable")
                 slab = {name: np.concatenate([rows[name] for _, rows in arrived])[order] for name in slab}
             yield int(firsts[ranks.rank * rounds + turn]), slab
+
+
+def every_slab(view: View, ranks: Ranks) -> Iterator[Slab]:
+    """Give every rank all the rows of a fixed set, with their positions, in the order of a frame."""
+    listing = view.listing()
+    samples = np.sort(np.concatenate(ranks.allgather(listing.names(np.arange(0, listing.held, SAMPLE)))))
+    numbers = view.items.numbers()
+    for first, last in pairwise(np.append(listing.before(samples[::SAMPLES]), listing.held)):
+        own = np.arange(first, last)
+        rows = {"position": view.items.positions(numbers[own]), **listing.rows(own)} if len(own) else {}
+        parcels = [each for each in ranks.allgather((listing.names(own), rows)) if each[1]]
+        order = np.argsort(np.concatenate([names for names, _ in parcels]))
+        yield {name: np.concatenate([part[name] for _, part in parcels])[order] for name in parcels[0][1]}

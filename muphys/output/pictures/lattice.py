@@ -3,6 +3,7 @@
 A vector is drawn as its largest magnitude along each line of sight, and a scalar as its mean.
 """
 
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -27,6 +28,21 @@ def page_axes(surface: Surface) -> list[int]:
     return sorted((axis for axis in range(3) if axis != depth), key=lambda axis: -size[axis])
 
 
+def _covering(slab: dict[str, Array], axes: list[int], pixel: float) -> Iterator[tuple[Array, Array, dict[str, Array]]]:
+    """Yield places on the page, their weights and their fields. A coarse node of a refined lattice covers several."""
+    places = slab.pop("position")[:, axes]
+    if "spacing" not in slab:
+        yield places, np.ones(len(places)), slab
+        return
+    for spacing in np.unique(slab["spacing"]).tolist():
+        own = slab["spacing"] == spacing
+        fields = {name: values[own] for name, values in slab.items()}
+        count = max(round(spacing / pixel), 1)
+        for offset in np.ndindex(count, count):
+            shift = spacing * ((np.array(offset) + 0.5) / count - 0.5)
+            yield places[own] + shift, np.full(own.sum(), spacing**3 / count**2), fields
+
+
 def _project(
     frames: Path, axes: list[int], low: Array, pixel: float, shape: tuple[int, ...]
 ) -> dict[str, tuple[Array, bool]]:
@@ -34,18 +50,19 @@ def _project(
     hits = np.zeros(int(np.prod(shape)))
     images = dict[str, Array]()
     vectors = set[str]()
-    for slab in frame_slabs(frames, len(frame_times(frames)) - 1):
-        cells = ((slab.pop("position")[:, axes] - low) / pixel).astype(int)
-        at = np.ravel_multi_index(tuple(cells.T), shape, mode="clip")
-        np.add.at(hits, at, 1.0)
-        for name, values in slab.items():
-            image = images.setdefault(name, np.zeros_like(hits))
+    slabs = frame_slabs(frames, len(frame_times(frames)) - 1)
+    for places, weights, fields in (each for slab in slabs for each in _covering(slab, axes, pixel)):
+        at = np.ravel_multi_index(tuple(((places - low) / pixel).astype(int).T), shape, mode="clip")
+        np.add.at(hits, at, weights)
+        for name, values in fields.items():
+            if name not in images:
+                images[name] = np.zeros_like(hits)
             if values.ndim > 1:
                 vectors.add(name)
                 with np.errstate(invalid="ignore"):  # a field that has no value yet is NaN, and is left blank
-                    np.maximum.at(image, at, np.linalg.norm(values.astype(float), axis=1))
+                    np.maximum.at(images[name], at, np.linalg.norm(values.astype(float), axis=1))
             else:
-                np.add.at(image, at, values.astype(float))
+                np.add.at(images[name], at, weights * values)
     hits[hits == 0] = np.nan
     return {
         name: ((image / (np.sign(hits) if name in vectors else hits)).reshape(shape).T, name in vectors)
@@ -61,6 +78,11 @@ def draw(frames: Path, surface: Surface, openings: list[Opening], title: str, pa
     axes = page_axes(surface)
     low, high = surface.bounds[:, axes]
     pixel = spacing * np.ceil((high - low).max() / spacing / MOST_PIXELS)
+    if "spacing" in units:
+        finest = min(float(slab["spacing"].min()) for slab in frame_slabs(frames, 0))
+        pixel = spacing / 2 ** np.floor(
+            np.log2(min(1.001 * spacing / finest, MOST_PIXELS * spacing / (high - low).max()))
+        )
     shape = tuple(np.ceil((high - low) / pixel).astype(int))
     images = _project(frames, axes, low, pixel, shape)
 

@@ -92,6 +92,9 @@ def _body(result: Reportable, measured: Sequence[str]) -> Iterator[str]:
     overlays = read_measured(measured, result.series)
     yield _tag("h1", summary["name"])
     yield from _trust(summary)
+    if errors := summary.get("errors"):
+        values = means.last_values(summary, result.series)
+        yield _tag("h2", "The answer, with its estimated error") + _table((name, values[name]) for name in errors)
     for name in (*result.sets, *summary["figures"]):
         if (path := result.folder / Path(folder.picture_file(name)).name).is_file():
             yield _image(name, path.read_bytes())

@@ -1,25 +1,29 @@
 """When a run ends: after some steps, at a time, or when it has settled."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 
 from muphys.arrays import Array
-from muphys.case.tables import RunTable
+from muphys.case.loading import Case
+from muphys.case.settings import suggestion
+from muphys.case.tables import TOLERANCE
 from muphys.case.units import show
 from muphys.kernels.stages.stage import Clock
 from muphys.kernels.views.view import View
 from muphys.schedule.model import Check, Settling
 from muphys.schedule.stopping import stationarity
+from muphys.schedule.stopping.remainder import Watch
 
 SAMPLE = 4096  # about as many nodes as are watched
 LOOKS = 8  # in one settling time
 FEWEST_LOOKS = 4  # that give a rate of convergence
 PATIENCE = 10  # settling times in which the change must halve, unless the case gives a limit
 LIMIT = 40  # settling times
+LONGEST_START = 10  # settling times
 SHORTEST_WINDOW = 8  # settling times over which a field that fluctuates is averaged
 
 
@@ -78,15 +82,20 @@ class Fluctuating:
 
 
 class WhenSteady:
-    """Ends when a field's relative change, at its present rate over one settling time, is within tolerance.
+    """Ends when the error that remains is within tolerance.
 
+    A field's is bounded by its change over one settling time at its present rate. After a start from a solution, or if
+    the case asks, the errors of columns of the series are estimated too, which ends a run sooner.
     Where the run would give up on that, it also ends if the field is statistically steady.
     """
 
-    def __init__(self, run: RunTable, settling: Settling, view: View, steps: Clock) -> None:
+    def __init__(self, case: Case, settling: Settling, view: View, steps: Clock) -> None:
         """`steps` counts those of the model that settles, which others may be sub-cycled within."""
         self._steps = steps
+        self._case = case
+        run = case.run
         self._run, self._settling, self._view = run, settling, view
+        self.answer = settling.answer
         self.limit = run.limit or LIMIT * settling.time
         self._every = 2 * max(5, round(settling.time / LOOKS / steps.time_step / 2))
         self._nodes = view.items.sample_ids(SAMPLE)
@@ -96,10 +105,30 @@ class WhenSteady:
         self._looked = 0  # the step of the last look
         self._history: list[Array] = []  # the projections of each look
         self.fluctuating: Fluctuating | None = None  # if the run has ended so
+        self.columns = Watch(run.watch, settling, steps.time_step)
+        self._watched = -1  # the step of the last look at those
+        self._measure: Callable[[], Mapping[str, float]] = dict
+        self.from_rest = True
+
+    def follow(self, measure: Callable[[], Mapping[str, float]], columns: Collection[str], *, from_rest: bool) -> None:
+        """Say how to read a row of the series, and whether the run began at rest."""
+        for name in self._run.watch:
+            if name not in columns or name == "time":
+                advice = suggestion(name, [column for column in columns if column != "time"])
+                raise self._case.refuse(["run", "watch", name], f"the series has no such column. {advice}")
+        self._measure = measure
+        self.from_rest = from_rest
+        self.columns.follow(columns)
+
+    @property
+    def _watches_columns(self) -> bool:
+        has_default = bool(self.answer) and self._run.tolerance >= TOLERANCE and not self.from_rest
+        return bool(self._run.watch) or has_default or self._case.coarsening > 1
 
     def state(self) -> dict[str, Array]:
         known = {"last": self._last, "largest": self._largest, "changes": self._changes, "looked": self._looked}
         known["history"] = np.reshape(self._history, (-1, stationarity.PROJECTIONS))
+        known |= {"watched_at": self._watched, **self.columns.state()}
         return {name: np.atleast_1d(np.asarray(value)) for name, value in known.items()}
 
     def restore(self, state: dict[str, Array]) -> None:
@@ -107,13 +136,32 @@ class WhenSteady:
         self._changes = state["changes"].tolist()
         self._history = list(state.get("history", ()))  # older checkpoints have none
         self._largest, self._looked = state["largest"].item(), state["looked"].item()
+        self._watched = int(state.get("watched_at", [-1])[0])
+        self.columns.restore(state)
+
+    def expected_time(self, *, from_rest: bool) -> float:
+        """That which vessels have been seen to take, to within a factor of about three."""
+        return self._settling.time * (2.0 if from_rest else 0.6)
+
+    def _field(self) -> Array:
+        return self._view.at(self._nodes, self._settling.field.name).astype(float)
+
+    def will_do_as_a_start(self, clock: Clock) -> bool:
+        """The end of a coarse run."""
+        self.watch(clock)
+        has_looked = self._steps.step == self._watched
+        is_late = has_reached(clock, LONGEST_START * self._settling.time)
+        return is_late or (has_looked and self.columns.will_do_as_a_start(from_rest=self.from_rest))
 
     def watch(self, clock: Clock) -> None:
         """Look at the field if that is due, and was not done at this step before a checkpoint."""
+        if self._watches_columns and self.columns.is_due(self._steps.step) and self._steps.step != self._watched:
+            self._watched = self._steps.step
+            self.columns.look(self._measure(), self._field())
         if self._steps.step % self._every or self._steps.step == self._looked:
             return
         self._looked = self._steps.step
-        now = self._view.at(self._nodes, self._settling.field.name).astype(float)
+        now = self._field()
         size, step = np.sqrt(np.sum(now**2)), np.sqrt(np.sum((now - self._last) ** 2))
         self._last = now
         self._history.append(stationarity.projected(now))
@@ -143,7 +191,9 @@ class WhenSteady:
     def status(self, clock: Clock) -> str:
         self.watch(clock)
         has_looked = self._looked > 0 and self._steps.step == self._looked
-        if has_looked and all(change < self._run.tolerance for change in self._changes[-2:]):
+        if self._watches_columns and self._steps.step == self._watched and self.columns.excess <= 1:
+            return "finished"
+        if has_looked and not self._run.watch and all(change < self._run.tolerance for change in self._changes[-2:]):
             return "finished"
         has_stalled = has_looked and self._run.limit is None and self._stalled()
         if has_stalled and len(self._history) > PATIENCE * LOOKS and stationarity.only_drifts(self._window()):
@@ -157,6 +207,8 @@ class WhenSteady:
 
     def fraction(self, clock: Clock) -> float | None:
         """The change decays about exponentially. So fit a line to its logarithm, over the later half of the looks."""
+        if self._watches_columns:  # the error falls about tenfold in each third of the run
+            return 1 / (1 + math.log10(max(self.columns.excess, 1)) / 2) if self.columns.excess < 100 else None
         looks = len(self._changes) - 1
         recent = np.array(self._changes[-max(FEWEST_LOOKS, looks // 2) :])
         if looks < FEWEST_LOOKS or not np.all(np.isfinite(recent) & (recent > 0)):
@@ -169,6 +221,8 @@ class WhenSteady:
         return min(clock.time / min(end, self.limit), 1.0)
 
     def remark(self) -> str:
+        if self._watches_columns and self.columns.excess < math.inf and not self._stalled():
+            return f"the error that remains is {self.columns.excess:.2g} times its tolerance"
         if len(self._changes) == 1:
             return f"until steady, or {show(self.limit, 's')} at most"
         if self._stalled():
@@ -184,4 +238,9 @@ class WhenSteady:
                 "If the change was still falling, or the flow fluctuates, set a later [run] limit. If it drifts or is "
                 "under-resolved, set [run] until to a time, or use a finer spacing."
             )
+            if self._run.watch:
+                yield Check(
+                    "error that remains in the watched columns, over its tolerance", self.columns.excess, 1, advice
+                )
+                return
             yield Check(name, max(self._changes[-2:]), self._run.tolerance, advice)

@@ -1,14 +1,13 @@
 """A run that is driven in cycles: how far each differs from the one before."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
 from muphys.arrays import Array
-from muphys.domain.storage.fields import Field
 from muphys.kernels.stages.stage import Clock
 from muphys.kernels.views.view import View
-from muphys.schedule.model import Check
+from muphys.schedule.model import Check, Settling
 from muphys.schedule.stopping.criteria import LOOKS, SAMPLE, AtTime, has_reached
 
 SETTLED_CYCLE = 0.05
@@ -17,9 +16,15 @@ SETTLED_CYCLE = 0.05
 class Cycles:
     """Looks at a field at the same few phases of each cycle. With a count, it also ends the run."""
 
-    def __init__(self, period: float, count: float, field: Field, view: View) -> None:
-        self._period, self._count, self._field, self._view = period, count, field, view
-        self._end = AtTime(count * period)
+    def __init__(self, settling: Settling, count: float, view: View) -> None:
+        assert settling.period
+        self.period = settling.period
+        self.answer = settling.answer
+        self._scales = settling.scales
+        self._count = count
+        self._field = field = settling.field
+        self._view = view
+        self._end = AtTime(count * self.period)
         self._nodes = view.items.sample_ids(SAMPLE)
         self._last = np.zeros((LOOKS, len(self._nodes), *field.shape))
         self._squares = np.zeros((LOOKS, 2))  # of the change at each phase, and of the field
@@ -40,7 +45,7 @@ class Cycles:
         self._changes = state["looks"][1:].tolist()
 
     def watch(self, clock: Clock) -> None:
-        while has_reached(clock, (self._looks + 1) * self._period / LOOKS):
+        while has_reached(clock, (self._looks + 1) * self.period / LOOKS):
             phase = self._looks % LOOKS
             now = self._view.at(self._nodes, self._field.name).astype(float)
             self._squares[phase] = np.sum((now - self._last[phase]) ** 2), np.sum(now**2)
@@ -49,6 +54,20 @@ class Cycles:
             if phase == LOOKS - 1:
                 change, size = self._squares.sum(axis=0)
                 self._changes.append(float(np.sqrt(change / size)) if size else 0.0)
+
+    def sizes(self, rows: Sequence[Mapping[str, float]]) -> dict[str, float]:
+        """Return the greatest scale that each column of the answer has in some rows, or its swing if that is more."""
+        scales = [self._scales(row) if self.answer else {name: abs(row[name]) for name in row} for row in rows]
+        swings = {name: float(np.ptp([row[name] for row in rows])) for name in scales[-1] if name != "time"}
+        return {name: max(swing, *(each.get(name, 0) for each in scales)) for name, swing in swings.items()}
+
+    def change_of_columns(self, before: Sequence[Mapping[str, float]], now: Sequence[Mapping[str, float]]) -> float:
+        """Return the greatest difference between the rows of two cycles, over its column's size."""
+        changes = [0.0]
+        for name, size in self.sizes(now).items():
+            old, new = (np.array([row[name] for row in rows]) for rows in (before, now))
+            changes.append(np.abs(new - old).max() / max(size, 1e-300))
+        return float(np.nanmax(changes))
 
     def checks(self, *, is_cut_short: bool) -> Iterator[Check]:
         if self.changes:

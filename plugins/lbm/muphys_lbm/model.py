@@ -1,6 +1,9 @@
 """The step of the lattice Boltzmann method, put together."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -8,58 +11,65 @@ from muphys.kit import (
     Array,
     Derived,
     Domain,
+    Lattice,
     Lookup,
     Model,
+    NestedLattice,
+    OnLevels,
     Parameters,
     Settling,
     Stage,
     Stream,
-    lay_lattice,
-    passages,
     show,
 )
 from muphys_lbm import collision
 from muphys_lbm.boundaries.curvature import curvature_stage, sampling_steps
-from muphys_lbm.boundaries.loads import force_gauge
-from muphys_lbm.boundaries.openings import driving_stage, opening_boundaries, opening_gauge, trimming_stage
+from muphys_lbm.boundaries.loads import force_gauges
+from muphys_lbm.boundaries.openings import add_openings, driving_stage, opening_gauge, trimming_stages
 from muphys_lbm.boundaries.outlet_control import FORMER_NAMES, OutletControl
-from muphys_lbm.boundaries.solids import bodies, solid_surfaces
-from muphys_lbm.boundaries.walls import mass_correction_stage, wall_boundary
+from muphys_lbm.boundaries.solids import Bodies, bodies, solid_surfaces
+from muphys_lbm.boundaries.walls import PIECE, mass_correction_stage, wall_boundary
 from muphys_lbm.conditions.matching import OpeningConditions, check_way_out, in_words, opening_conditions
-from muphys_lbm.d3q19 import POPULATIONS, SOUND, C
+from muphys_lbm.d3q19 import POPULATIONS, SOUND
+from muphys_lbm.diagnostics.answer import answer_in
 from muphys_lbm.diagnostics.checks import Foresight, checks, checks_beforehand
 from muphys_lbm.diagnostics.measurements import with_measurements
+from muphys_lbm.diagnostics.resolution import Resolution
+from muphys_lbm.diagnostics.wall_units import MOST, WallUnits
 from muphys_lbm.interface import FLUID, with_interface
+from muphys_lbm.refinement.borders import add_borders, border_stages
+from muphys_lbm.refinement.placing import Laid, laid
 from muphys_lbm.rheology import Rheology, relaxation_curve
 from muphys_lbm.settings import FlowSettings
 from muphys_lbm.setup import estimates
+from muphys_lbm.setup.levels import Level, suffixes
 from muphys_lbm.setup.scales import Scales, check_plausible, choose_scales
+from muphys_lbm.start import start_from
 from muphys_lbm.units import HYDROSTATIC_PRESSURE, PRESSURE, VELOCITY, in_si
 
 
 def _parameters(
     settings: FlowSettings,
     conditions: OpeningConditions,
-    scales: Scales,
+    level: Level,
     domain: Domain,
-    control: OutletControl,
-    mode_harmonics: Array,
-    crossing_steps: float,
+    finest: Scales,
+    others: dict[str, Any],
+    state: dict[str, Any],
 ) -> Parameters:
-    """Return the values of `Constants`, `WallParameters`, `OpeningParameters` and `Units`, which document them."""
+    """Return the values of `Constants`, `WallParameters`, `OpeningParameters` and `Units`, which document them.
+
+    Each level has its own, and those of the finest have the openings' too, in `others` and `state`.
+    """
+    scales = level.scales
     curve = None
     if isinstance(settings.viscosity, Rheology):
         viscosity_unit = scales.density * scales.spacing * scales.speed
         curve = relaxation_curve(settings.viscosity, scales.time_step, viscosity_unit, domain.precision)
-    by_opening = np.zeros(max(conditions.names, default=0) + 1)
-    state = {
-        "mass_correction": 0.0,
-        "trim": Lookup(by_opening),
-        "inflow": Lookup(by_opening),
-        "amplitudes": Lookup(np.zeros(mode_harmonics[..., 0].size)),
-        **control.initial_state(),
-    }
-    shorter = f'set [lbm] time_step = "{show(scales.time_step / 2, "s")}"'
+    state = {"mass_correction": 0.0, **state}
+    if level.pieces > 1:
+        state["mass_corrections"] = Lookup(np.zeros(level.pieces))
+    shorter = f'set [lbm] time_step = "{show(finest.time_step / 2, "s")}"'
     sturdier = "set [lbm] smagorinsky = 0.15" if settings.limited else "use the default collision and limiter"
     return Parameters(
         operator=settings.operator,
@@ -76,9 +86,8 @@ def _parameters(
         period=conditions.period,  # of a heartbeat, s; zero if nothing varies
         brief_backflow=bool(conditions.briefly_reversed),
         quadratic=settings.walls == "quadratic",
+        pieces=level.pieces,
         sliding=bool(settings.sliding),
-        modes=mode_harmonics.shape[1],
-        crossing_steps=crossing_steps,
         speed_unit=scales.speed,
         flow_unit=scales.flow,
         pressure_unit=scales.pressure,
@@ -92,98 +101,212 @@ def _parameters(
             f"{scales.peak_speed:.3g} m/s was expected. Use a finer spacing, or {sturdier}. "
             f"If such speeds are real, {shorter}."
         ),
+        **others,
         **state,
-    ).declare(state=list(state), formerly={"mass_correction": "refill", **FORMER_NAMES})
+    ).declare(state=list(state), formerly={name: old for name, old in FORMER_NAMES.items() if name in state})
+
+
+def _parameters_of_levels(
+    settings: FlowSettings,
+    conditions: OpeningConditions,
+    levels: Sequence[Level],
+    domain: Domain,
+    control: OutletControl,
+    mode_harmonics: Array,
+) -> list[Parameters]:
+    by_opening = np.zeros(len(control.flow_units))
+    of_openings = {"modes": mode_harmonics.shape[1], "crossing_steps": control.crossing_steps}
+    state = {
+        "trim": Lookup(by_opening),
+        "inflow": Lookup(by_opening),
+        "amplitudes": Lookup(np.zeros(mode_harmonics[..., 0].size)),
+        **control.initial_state(),
+    }
+    finest = levels[-1].scales
+    main = _parameters(settings, conditions, levels[-1], domain, finest, of_openings, state)
+    shared = {"reference_pressure": main.live("reference_pressure")}
+    return [*(_parameters(settings, conditions, each, domain, finest, shared, {}) for each in levels[:-1]), main]
 
 
 def _facts(
-    settings: FlowSettings, conditions: OpeningConditions, scales: Scales, domain: Domain, ramp_steps: int
+    settings: FlowSettings,
+    conditions: OpeningConditions,
+    levels: Sequence[Level],
+    domain: Domain,
+    control: OutletControl,
 ) -> dict[str, str]:
+    scales = levels[-1].scales
+    taus = " to ".join(dict.fromkeys(f"{level.scales.tau:.5g}" for level in (levels[0], levels[-1])))
     facts = {
-        "collision": f"{settings.collision}, relaxation time {scales.tau:.5g}, {settings.walls} walls",
+        "collision": f"{settings.collision}, relaxation time {taus}, {settings.walls} walls",
         "peak speed": f"about {scales.peak_speed:.2g} m/s, a lattice Mach number of {scales.mach:.2g}",
     }
     if conditions.period:
         facts["cycle"] = f"{show(conditions.period, 's')}, in {conditions.period / scales.time_step:,.0f} steps"
-    facts |= in_words(conditions, domain, scales.diffusivity)
-    if conditions.names:
-        facts["ramp"] = f"from rest, over {show(ramp_steps * scales.time_step, 's')}"
+    spacings = {n: scales.spacing * stride for n, stride in _strides(levels).items()}
+    facts |= in_words(conditions, domain, scales.diffusivity, spacings)
+    if conditions.names and domain.from_rest:
+        facts["ramp"] = f"from rest, over {show(control.ramp_steps * scales.time_step, 's')}"
     return facts
 
 
+def _strides(levels: Sequence[Level]) -> dict[int, int]:
+    """Return that of each opening's level."""
+    return {n: level.stride for level in levels for boundary in level.openings for n in boundary.links.patches}
+
+
+def _levels(
+    settings: FlowSettings,
+    conditions: OpeningConditions,
+    lattice: Lattice | NestedLattice,
+    rigid: Sequence[Bodies],
+    finest: Scales,
+) -> list[Level]:
+    """Declare the nodes' fields, and give each level its wall."""
+    levels = []
+    for n, (nodes, suffix) in enumerate(zip(lattice.levels, suffixes(lattice), strict=True)):
+        nodes.declare_streamed(POPULATIONS)
+        if conditions.hydrostatics.gradient.any():
+            nodes.declare(HYDROSTATIC_PRESSURE, conditions.hydrostatics.pressure)
+        links = rigid[n].links
+        velocity = rigid[n].velocity / finest.speed if settings.sliding else None
+        # Where a given flow draws fluid out, the two boundary conditions at a node of the rim would feed each other.
+        interpolated = ~links.beside(conditions.drawing) & (settings.walls != "bounce-back")
+        wall = wall_boundary(links, interpolated, settings.walls == "quadratic", velocity, settings.measures_forces)
+        pieces = 1
+        if isinstance(lattice, NestedLattice):
+            pieces, piece = lattice.pieces(n, links.positions())
+            links.declare(PIECE, piece)
+        stride = round(nodes.grid.spacing / finest.spacing)
+        scales = replace(finest, spacing=finest.spacing * stride, time_step=finest.time_step * stride)
+        levels.append(Level(nodes, stride, scales, suffix, pieces, wall))
+    return levels
+
+
+def _stream(level: Level, p: Parameters, of_openings: Parameters) -> Stream:
+    openings = [replace(boundary, parameters=None if p is of_openings else of_openings) for boundary in level.openings]
+    return Stream(
+        f"collide and stream{level.suffix}",
+        collision.collide,
+        level.lattice,
+        POPULATIONS,
+        [level.wall, *openings, *level.borders],
+        collision.BOUNDARY_INPUTS,
+        parameters=p,
+        every=level.stride,
+    )
+
+
+def _scales(
+    settings: FlowSettings,
+    conditions: OpeningConditions,
+    found: Laid,
+    rigid: Sequence[Bodies],
+    radius: float,
+    domain: Domain,
+) -> tuple[Scales, float]:
+    """Return those of the finest level, and the distortion of a pulse."""
+    lattice = found.lattice
+    wall_speed = float(domain.greatest(max(np.linalg.norm(each.velocity, axis=1).max(initial=0) for each in rigid)))
+    throat_speed = (
+        estimates.PEAK_OVER_MEAN * found.tree.speeds.max()
+        if found.tree
+        else estimates.throat_speed(conditions, found.narrows)
+    )
+    peak_speed, viscosity = estimates.speed_and_viscosity(
+        settings, conditions, lattice, domain, radius, max(wall_speed, throat_speed)
+    )
+    diffusivity = viscosity / settings.density
+    distortion = estimates.distortion(conditions, domain, radius, peak_speed, diffusivity)
+    spacings = [level.grid.spacing for level in lattice.levels]
+    return choose_scales(settings, peak_speed, diffusivity, conditions.period, distortion, spacings, domain), distortion
+
+
+def _refuse_coupling(settings: FlowSettings, domain: Domain) -> None:
+    if settings.is_refined and FLUID in domain.wanted:
+        raise domain.refuse(
+            ["lbm", "nodes_across" if settings.nodes_across else "refinement"],
+            "another physics of this case is coupled to the fluid, and cannot work across the levels of a refined "
+            "lattice. Remove this key, and give a finer spacing.",
+        )
+
+
 def flow_model(settings: FlowSettings, domain: Domain) -> Model:
+    _refuse_coupling(settings, domain)
     conditions = opening_conditions(settings, domain)
     check_plausible(settings, conditions, domain)
     solids = solid_surfaces(settings, domain)
-    lattice = lay_lattice(domain, "lbm", C, solids, mend_thin=settings.walls == "quadratic")
-    lattice.declare_streamed(POPULATIONS)
+    found = laid(settings, conditions, solids, domain)
+    lattice = found.lattice
     check_way_out(conditions, lattice, domain)
     rigid = bodies(settings, solids, lattice, domain)
 
     radius = estimates.duct_radius(domain, solids)
-    narrows = passages(domain.surface, lattice, solids, list(conditions.hydrostatics.driving_force != 0))
-    wall_speed = float(domain.greatest(np.linalg.norm(rigid.velocity, axis=1).max(initial=0)))
-    known_speed = max(wall_speed, estimates.throat_speed(conditions, narrows))
-    peak_speed, viscosity = estimates.speed_and_viscosity(settings, conditions, lattice, domain, radius, known_speed)
-    diffusivity = viscosity / settings.density
-    distortion = estimates.distortion(conditions, domain, radius, peak_speed, diffusivity)
-    scales = choose_scales(settings, peak_speed, diffusivity, conditions.period, distortion, domain)
-    known = checks_beforehand(settings, conditions, scales, Foresight(narrows, solids, radius, distortion), domain)
-    crossing_steps = float(np.linalg.norm(np.ptp(domain.surface.bounds, axis=0))) / domain.spacing / SOUND
+    scales, distortion = _scales(settings, conditions, found, rigid, radius, domain)
+    units = WallUnits(scales, MOST[settings.walls], Resolution(lattice))
+    known, wall_units = checks_beforehand(
+        settings, conditions, units, Foresight(found.narrows, found.wall_units(), solids, radius, distortion), domain
+    )
+    crossing_steps = float(np.linalg.norm(np.ptp(domain.surface.bounds, axis=0))) / scales.spacing / SOUND
     settling = max(
-        estimates.settling_time(conditions, domain, radius, diffusivity), 2 * crossing_steps * scales.time_step
+        estimates.settling_time(conditions, domain, radius, scales.diffusivity), 2 * crossing_steps * scales.time_step
     )
 
-    control = OutletControl(conditions, scales, crossing_steps)
-    openings, mode_harmonics = opening_boundaries(settings, conditions, lattice, domain, scales)
-    p = _parameters(settings, conditions, scales, domain, control, mode_harmonics, crossing_steps)
-    if p.hydrostatic:
-        lattice.declare(HYDROSTATIC_PRESSURE, conditions.hydrostatics.pressure)
-    measures_forces = len(rigid.names) > 1 or p.sliding
-    wall_velocity = rigid.velocity / scales.speed if p.sliding else None
-    # Where a given flow draws fluid out, the two boundary conditions at a node of the rim would feed each other.
-    interpolated = ~rigid.links.beside(conditions.drawing) & (settings.walls != "bounce-back")
-    wall = wall_boundary(rigid.links, interpolated, p.quadratic, wall_velocity, measures_forces)
+    levels = _levels(settings, conditions, lattice, rigid, scales)
+    mode_harmonics = add_openings(settings, conditions, levels, domain)
+    if isinstance(lattice, NestedLattice):
+        add_borders(lattice, levels)
+    control = OutletControl(conditions, scales, crossing_steps, _strides(levels))
+    parameters = _parameters_of_levels(settings, conditions, levels, domain, control, mode_harmonics)
+    p = parameters[-1]
+    streams = [_stream(level, own, p) for level, own in zip(levels, parameters, strict=True)]
 
-    stream = Stream(
-        "collide and stream",
-        collision.collide,
-        lattice,
-        POPULATIONS,
-        [wall, *openings],
-        collision.BOUNDARY_INPUTS,
-        parameters=p,
+    def sampling(stride: int) -> int:
+        steps = conditions.period / scales.time_step, crossing_steps, settling / scales.time_step
+        return stride * sampling_steps(*(each / stride for each in steps))
+
+    stages: list[Stage] = (
+        [driving_stage(control, mode_harmonics, p, is_a_start=domain.coarsening > 1)] if conditions.names else []
     )
-    stages: list[Stage] = [driving_stage(control, mode_harmonics, p)] if openings else []
-    if p.quadratic and wall.links.count:
-        every = sampling_steps(conditions.period / scales.time_step, crossing_steps, settling / scales.time_step)
-        stages.append(curvature_stage(wall.links, stream, every, domain))
-    stages.append(stream)
-    stages += [trimming_stage(boundary, control, p) for boundary in openings]
-    if (settings.walls != "bounce-back" or p.sliding) and wall.links.count:
-        stages.append(mass_correction_stage(wall.links, p))
+    if isinstance(lattice, NestedLattice):
+        stages += border_stages(lattice, levels, streams, domain)
+    walled = [(level, stream) for level, stream in zip(levels, streams, strict=True) if level.wall.links.count]
+    for level, stream in walled if p.quadratic else ():
+        stages.append(curvature_stage(level.wall.links, stream, sampling(level.stride), level.suffix, domain))
+    stages += streams
+    stages += trimming_stages([boundary for level in levels for boundary in level.openings], control, p)
+    for level, stream in walled if settings.walls != "bounce-back" or p.sliding else ():
+        stages.append(mass_correction_stage(level.wall.links, stream.parameters, level.stride, level.suffix, domain))
 
-    series = [opening_gauge(boundary.links, conditions, p) for boundary in openings]
-    if measures_forces:
-        series.append(force_gauge(rigid, conditions.hydrostatics, domain, p))
+    series: list[Stage] = []
+    for level, own in zip(levels, parameters, strict=True):
+        series += [opening_gauge(boundary.links, conditions, own) for boundary in level.openings]
+    if settings.measures_forces:
+        series += force_gauges(rigid, lattice, conditions.hydrostatics, domain, p)
 
+    flows = [Derived(in_si, stream, [VELOCITY, PRESSURE]) for stream in streams]
     model = Model(
         time_step=scales.time_step,
-        sets=[lattice, *(boundary.links for boundary in stream.boundaries)],
+        sets=[items for stream in streams for items in stream.sets],
         stages=stages,
-        output=Derived(in_si, stream, [VELOCITY, PRESSURE]),
+        output=OnLevels(flows, lattice) if isinstance(lattice, NestedLattice) else flows[0],
         series=series,
-        settling=Settling(VELOCITY, settling, conditions.period or None),
+        settling=Settling(
+            VELOCITY, settling, conditions.period or None, answer=partial(answer_in, scales.peak_speed, wall_units)
+        ),
         derived_settings={
-            "max_speed": peak_speed or None,
+            "max_speed": scales.peak_speed or None,
             "time_step": scales.time_step,
             "relaxation_time": None,
         },
-        facts=_facts(settings, conditions, scales, domain, control.ramp_steps),
+        facts=_facts(settings, conditions, levels, domain, control),
         scenery=solids,
-        checks=partial(checks, conditions, scales, known, control.ramp_steps * scales.time_step),
+        checks=partial(
+            checks, conditions, scales, known, lambda: (control.ramp_steps - p.head_start) * scales.time_step
+        ),
         # The last frame of a pulse is not its fastest.
         doubts={"the flow was too fast for the time step": p.when_fast} if conditions.period else {},
+        start=partial(start_from, levels, conditions, control, p, domain),
     )
-    model = with_measurements(model, settings, scales, domain)
-    return with_interface(model, stream, scales, radius, conditions.names) if p.coupled else model
+    model = with_measurements(model, settings, units, sampling(levels[0].stride), domain)
+    return with_interface(model, streams[0], scales, radius, conditions.names) if p.coupled else model

@@ -14,12 +14,15 @@ from muphys.kit import (
     Point,
     Settings,
     Shape,
+    Shaped,
     over_time,
     quantity,
     quantity_or_table,
 )
 from muphys_lbm.collision import OPERATORS, Operator
 from muphys_lbm.rheology import Rheology, rheology
+
+MOST_LEVELS = 5  # of refinement
 
 Force = Annotated[float, quantity("N/m^3")]
 Pressure = Annotated[float, quantity("Pa")]
@@ -153,6 +156,11 @@ class Section(Settings):
         return self
 
 
+class Zone(Shaped):
+    levels: Annotated[int, Field(strict=True, ge=1, le=MOST_LEVELS)] = 1
+    """How often the spacing is halved within the shape, from 1 to 5."""
+
+
 class FlowSettings(Physics):
     density: Annotated[float, quantity("kg/m^3", positive=True)]
     """That of the fluid."""
@@ -166,6 +174,10 @@ class FlowSettings(Physics):
     """Bodies inside the flow, by name."""
     sliding: dict[str, Slide] = Field(default_factory=dict)
     """Walls that move along themselves, by name."""
+    nodes_across: Annotated[float, Field(strict=True, ge=4, le=1000)] | None = None
+    """Refine until every lumen has so many, and further where the flow is fast. `spacing` is then the coarsest."""
+    refinement: dict[str, Zone] = Field(default_factory=dict)
+    """Shapes within which the spacing is finer, by name."""
     force: tuple[Force, Force, Force] = (0.0, 0.0, 0.0)
     """A uniform force for each volume."""
     hydrostatic: Annotated[StrictBool, Formerly(False)] = True
@@ -191,7 +203,7 @@ class FlowSettings(Physics):
     max_speed: Annotated[float, quantity("m/s", positive=True)] | None = None
     """The greatest speed to expect, which sets the time step. The default is estimated."""
     time_step: Annotated[float, quantity("s", positive=True)] | None = None
-    """The default follows from the greatest speed."""
+    """That of the finest level. The default follows from the greatest speed."""
     relaxation_time: Number | None = None
     """In steps, and above 0.5. It is another way to give the time step."""
 
@@ -199,6 +211,14 @@ class FlowSettings(Physics):
     def operator(self) -> Operator:
         is_partial = self.collision == "regularised" and self.walls != "quadratic"
         return OPERATORS["partly regularised" if is_partial else self.collision]
+
+    @property
+    def is_refined(self) -> bool:
+        return bool(self.nodes_across or self.refinement)
+
+    @property
+    def measures_forces(self) -> bool:
+        return bool(self.solids or self.sliding)
 
     @property
     def limited(self) -> bool:

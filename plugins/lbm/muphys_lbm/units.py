@@ -1,8 +1,9 @@
 """From the lattice's units to SI, within a step."""
 
-from typing import Protocol
+from collections.abc import Callable, Sequence
+from typing import Any, Protocol
 
-from muphys.kit import Field, Vector
+from muphys.kit import Derived, Field, OnLevels, Vector
 from muphys_lbm import collision
 
 VELOCITY = Field("velocity", "m/s", (3,))
@@ -38,3 +39,13 @@ def in_si(node: Node, p: Units) -> tuple[Vector, float]:
     if p.hydrostatic:
         pressure += node.hydrostatic_pressure
     return s.u * p.speed_unit, pressure
+
+
+def like(flow: Derived | OnLevels, parts: Sequence[Derived]) -> Derived | OnLevels:
+    """Join fields that are derived on each of the levels that `flow` is on."""
+    return OnLevels(parts, flow.on) if isinstance(flow, OnLevels) else parts[0]
+
+
+def derived(function: Callable[..., Any], flow: Derived | OnLevels, fields: Sequence[Field]) -> Derived | OnLevels:
+    """Derive other fields from the same streams as `flow`."""
+    return like(flow, [Derived(function, part.of, fields) for part in flow.parts])

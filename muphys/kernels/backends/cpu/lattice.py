@@ -1,13 +1,14 @@
 """The CPU's lattice traversal: a block of runs at a time, with its boundary conditions applied while it is in cache."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from muphys.arrays import Array
-from muphys.domain.lattice.lattice import BLOCK, LONGEST_RUN
+from muphys.domain.lattice.lattice import BLOCK, LONGEST_RUN, Lattice
 from muphys.domain.lattice.links import Links
 from muphys.domain.storage.buffer import PADDING, Buffer, integers
 from muphys.kernels.backends.cpu.work_queue import WorkQueue
@@ -15,10 +16,12 @@ from muphys.kernels.backends.device import LatticeTraversal
 from muphys.kernels.backends.lattice_traversal import Chunk, Rules, Sweep
 from muphys.kernels.ir.builder import KernelBuilder, builder_of
 from muphys.kernels.ir.functions import minimum
+from muphys.kernels.ir.memory import Memory
 from muphys.kernels.ir.value import Value
 from muphys.kernels.tracing.items import Part, Trace, span_of
 
 AHEAD = 192  # elements to prefetch ahead; the hardware cannot follow this many rows
+LONGEST_GAP = 16  # nodes that are evaluated in vain, where that saves starting another piece
 
 
 @contextmanager
@@ -28,11 +31,48 @@ def _links(block: Value, links: Links) -> Iterator[Value]:
         yield number
 
 
+class _Pieces:
+    """The stretches of runs that hold some nodes, with their links. The same nodes are often asked for again."""
+
+    def __init__(self, lattice: Lattice, links: Sequence[Links]) -> None:
+        self._lattice = lattice
+        self._links = list(links)
+        self.width = 4 + 2 * len(links)
+        # A row has the run, the start and the end along it, the first place in the output, and the spans of links.
+        self.table = Buffer(np.zeros((1, self.width), np.int64))
+        self.count = integers(0)
+        self.nodes = 0  # in all the pieces
+        self.chosen = np.zeros(0, np.int64)  # the places of those that were asked for
+        self._asked: tuple[object, Array] = None, self.chosen
+
+    def column(self, links: Links) -> int:
+        return 4 + 2 * self._links.index(links)
+
+    def choose(self, nodes: Array) -> None:
+        swept = self._lattice.swept
+        if self._asked[0] is swept and np.array_equal(self._asked[1], nodes):
+            return
+        self._asked = swept, nodes
+        run = np.searchsorted(swept.firsts, nodes, "right") - 1
+        begins = (np.diff(run, prepend=-1) != 0) | (np.diff(nodes, prepend=0) > LONGEST_GAP)
+        first, last = nodes[begins], nodes[np.roll(begins, -1)] + 1
+        places = np.cumsum(last - first) - (last - first)
+        along = np.array([first, last]) - swept.firsts[run[begins]]
+        spans = [links.before(swept.starts[run[begins]] + along) for links in self._links]
+        self.table.replace(np.vstack([run[begins], along, places, *spans]).T)
+        self.count.array[0] = len(first)
+        self.nodes = int(np.sum(last - first))
+        self.chosen = (places - first)[np.cumsum(begins) - 1] + nodes
+
+
 class Blocks(LatticeTraversal):
-    def _chunks(self, sweep: Sweep, block: Value, visit: Callable[[Chunk], None], *, tails_apart: bool = False) -> None:
-        """Visit a block in SIMD chunks. With a run's remainder apart, the main loop has no branch, and spills less."""
+    def _along(
+        self, sweep: Sweep, run: Memory, begin: Any, end: Value, visit: Callable[[Chunk], None], *, tails_apart: bool
+    ) -> None:
+        """Visit part of a run in SIMD chunks. With the remainder apart, the loop has no branch, and spills less."""
         code = sweep.code
-        heads = code.memory(self.lattice.block_runs)
+        first = run[0]
+        starts = sweep.starts(run)
 
         def at(x: Value, count: Value) -> None:
             locations = [(row, start + x) for row, start in starts]
@@ -40,17 +80,12 @@ class Blocks(LatticeTraversal):
                 row.prefetch(index + AHEAD)
             visit(sweep.chunk(first + x, count, locations))
 
-        with code.loop(heads[block], heads[block + 1]) as number:
-            run = self.run(code, number)
-            first = run[0]
-            length = run[1]
-            starts = sweep.starts(run)
-            whole = length & -code.width if tails_apart else length
-            with code.loop(0, whole, code.width) as x:
-                at(x, code.value(code.width) if tails_apart else length - x)
-            if tails_apart:
-                with code.when(whole < length):
-                    at(whole, length & code.width - 1)
+        whole = end & -code.width if tails_apart else end
+        with code.loop(begin, whole, code.width) as x:
+            at(x, code.value(code.width) if tails_apart else end - x)
+        if tails_apart:
+            with code.when(whole < end):
+                at(whole, end & code.width - 1)
 
     @contextmanager
     def slots(self, code: KernelBuilder, step: int) -> Iterator[tuple[Value, Value]]:
@@ -74,7 +109,10 @@ class Blocks(LatticeTraversal):
                 for row, value in enumerate(rules.collide(sweep, chunk)):
                     shared.row(row).store(chunk.slot - start, value)
 
-            self._chunks(sweep, block, collide, tails_apart=not code.target.masked_stores)
+            heads = code.memory(lattice.block_runs)
+            with code.loop(heads[block], heads[block + 1]) as number:
+                run = self.run(code, number)
+                self._along(sweep, run, 0, run[1], collide, tails_apart=not code.target.masked_stores)
 
             def of_node(links: Links, number: Value) -> list[Value]:
                 at = code.memory(links.nodes)[number] - start
@@ -86,33 +124,25 @@ class Blocks(LatticeTraversal):
 
     def evaluate(self, trace: Trace, rules: Rules) -> Callable[[Array, Callable[[], None]], Array]:
         code = trace.code
-        lattice = self.lattice
         sweep = Sweep(trace, self.lattice, rules.field)
-        chosen = Buffer(np.zeros((1, 2), np.int64))
-        count = integers(0)
+        pieces = _Pieces(self.lattice, rules.links)
         out = Buffer(np.zeros((1, 1), self.device.precision))
-        with code.each(count) as (n, _):
-            block = code.memory(chosen)[2 * n]
-            at = code.variable(code.memory(chosen)[2 * n + 1])
-            rules.enter(sweep, partial(_links, block))
+        with code.each(pieces.count) as (n, _):
+            piece = code.memory(pieces.table).after(n * pieces.width)
+            at = code.variable(piece[3])
+            rules.enter(sweep, lambda links: code.loop(*(piece[pieces.column(links) + k] for k in (0, 1))))
 
             def keep(chunk: Chunk) -> None:
                 values = rules.collide(sweep, chunk)
                 code.store_first(chunk.count, [(code.memory(out).row(r), at.value, x) for r, x in enumerate(values)])
                 at.value += minimum(chunk.count, code.width)
 
-            self._chunks(sweep, block, keep)
+            self._along(sweep, self.run(code, piece[0]), piece[1], piece[2], keep, tails_apart=False)
 
         def rows(nodes: Array, launch: Callable[[], None]) -> Array:
-            block = lattice.blocks_of(nodes)
-            is_first = np.diff(block, prepend=-1) != 0
-            blocks = block[is_first]
-            sizes = lattice.block_nodes[blocks + 1] - lattice.block_nodes[blocks]
-            starts = np.cumsum(sizes) - sizes
-            chosen.replace(np.stack([blocks, starts], axis=1))
-            count.array[0] = len(blocks)
-            out.replace(np.empty((rules.shared, int(sizes.sum()) + PADDING), self.device.precision))
+            pieces.choose(nodes)
+            out.replace(np.empty((rules.shared, pieces.nodes + PADDING), self.device.precision))
             launch()
-            return out.array[:, (starts - lattice.block_nodes[blocks])[np.cumsum(is_first) - 1] + nodes]
+            return out.array[:, : len(nodes)] if pieces.nodes == len(nodes) else out.array.take(pieces.chosen, axis=1)
 
         return rows

@@ -70,11 +70,11 @@ def sampling_steps(cycle: float, crossing: float, settling: float) -> int:
     return int(min(interval, cycle / SAMPLES) if cycle else interval) | 1
 
 
-def curvature_stage(links: Links, stream: Stream, every: int, domain: Domain) -> Stage:
+def curvature_stage(links: Links, stream: Stream, every: int, suffix: str, domain: Domain) -> Stage:
     flow = stream.parameters
     g = 2 / 3 * (flow.tau - 0.5) / flow.operator.odd_rate(flow.tau)
     return LinkSample(
-        "correct the walls for curvature",
+        f"correct the walls{suffix} for curvature",
         corrected,
         Derived(velocity, stream, [VELOCITY]),
         links,

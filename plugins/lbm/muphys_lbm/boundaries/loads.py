@@ -8,15 +8,18 @@ rim, and their area vectors 6 w c Δx² do not sum to that of its wet surface. T
 at that rim, and is taken from the domain's wall. So the level of the pressure adds nothing along a wall.
 """
 
+from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from muphys.kit import WALL, Array, Domain, Field, Lattice, Links, Parameters, Reduce, Vector, wetted
+from muphys.kit import WALL, Array, Domain, Field, Lattice, Links, NestedLattice, Parameters, Reduce, Vector, wetted
 from muphys_lbm.boundaries.solids import Bodies
 from muphys_lbm.boundaries.walls import WallLink, momentum_exchange
 from muphys_lbm.conditions.hydrostatics import Hydrostatics
 from muphys_lbm.d3q19 import weight
+from muphys_lbm.setup.levels import suffixes
 from muphys_lbm.units import Units
 
 GROUP = Field("group", whole=True, constant=True)  # its links have one body, and lie beside one opening or none
@@ -46,8 +49,8 @@ def _sums(vectors: Array, rows: Array, count: int) -> Array:
     return np.transpose([np.bincount(rows, component, count) for component in vectors.T]).astype(float)
 
 
-def _link_areas(links: Links, rows: Array, count: int, domain: Domain) -> Array:
-    areas = 6 * domain.spacing**2 * weight(links.direction) * links.direction.T
+def _link_areas(links: Links, is_counted: Array, rows: Array, count: int, domain: Domain) -> Array:
+    areas = 6 * links.lattice.grid.spacing**2 * is_counted * weight(links.direction) * links.direction.T
     return np.transpose([domain.total(component, rows, count) for component in areas])
 
 
@@ -75,8 +78,15 @@ def _static_loads(
     return StaticLoads(_sums(areas, rows, count), forces)
 
 
-def force_gauge(rigid: Bodies, hydrostatics: Hydrostatics, domain: Domain, parameters: Parameters) -> Reduce:
-    """The force on each body, for the series."""
+class _Staircase(NamedTuple):
+    """What the links of one level add up to."""
+
+    rim_weights: Array  # Σ 2 w over those at a rim, by group
+    areas: Array  # with the rows of `StaticLoads`
+
+
+def _staircase(rigid: Bodies, lattice: Lattice | NestedLattice, level: int, domain: Domain) -> _Staircase:
+    """Declare the links' fields. Where levels overlap, only the leaves count, and their last links are a rim too."""
     links = rigid.links
     bodies = len(rigid.names)
     places = max(domain.openings, default=0) + 1
@@ -84,29 +94,68 @@ def force_gauge(rigid: Bodies, hydrostatics: Hydrostatics, domain: Domain, param
     for n in domain.openings:
         beside[links.beside([n])] = n
     on_rim = _shares_a_node(rigid) | (beside > 0)
+    is_counted = np.ones(len(on_rim), bool)
+    if isinstance(lattice, NestedLattice):
+        nodes = links.positions()
+        is_counted = lattice.level_at(nodes) == level
+        for step in np.vstack([np.eye(3), -np.eye(3)]) * links.lattice.grid.spacing:
+            on_rim |= lattice.level_at(nodes + step) != level
     group = rigid.body * places + beside
     links.declare(GROUP, group)
-    links.declare(DIRECTION, links.direction)
-    links.declare(ON_RIM, on_rim)
+    links.declare(DIRECTION, links.direction * is_counted[:, None])
+    links.declare(ON_RIM, on_rim & is_counted)
+    ends = Links("openings", links.lattice, domain.openings)
+    of_bodies = _link_areas(links, is_counted, rigid.body, bodies, domain)
+    of_openings = _link_areas(ends, np.ones(ends.held, bool), ends.patch, places, domain)
+    rim_weights = domain.total(2 * weight(links.direction) * (on_rim & is_counted), group, bodies * places)
+    return _Staircase(rim_weights, np.concatenate([of_bodies, of_openings]))
+
+
+def force_gauges(
+    levels: Sequence[Bodies],
+    lattice: Lattice | NestedLattice,
+    hydrostatics: Hydrostatics,
+    domain: Domain,
+    parameters: Parameters,
+) -> list[Reduce]:
+    """The force on each body, for the series. The last level's stage gives the columns."""
+    names = levels[0].names
+    bodies = len(names)
+    places = max(domain.openings, default=0) + 1
 
     def over_rims(by_group: Array) -> Array:
         table = by_group.reshape(bodies, places)
         return np.concatenate([table.sum(axis=1), table.sum(axis=0)])
 
-    rim_weights = over_rims(domain.total(2 * weight(links.direction) * on_rim, group, bodies * places))
-    static = _static_loads(rigid, rim_weights > 0, hydrostatics, links.lattice, domain)
-    ends = Links("openings", links.lattice, domain.openings)
-    staircases = _link_areas(links, rigid.body, bodies, domain), _link_areas(ends, ends.patch, places, domain)
-    missing = static.areas - np.concatenate(staircases)
+    staircases = [_staircase(rigid, lattice, n, domain) for n, rigid in enumerate(levels)]
+    node_areas = np.array([(level.grid.spacing / domain.spacing) ** 2 for level in lattice.levels])
+    rim_weights = over_rims(np.sum(node_areas[:, None] * [each.rim_weights for each in staircases], axis=0))
+    static = _static_loads(levels[0], rim_weights > 0, hydrostatics, lattice.levels[0], domain)
+    missing = static.areas - sum(each.areas for each in staircases)
     missing[0] = 0  # the wall's is what the others leave
+    by_level = np.zeros((len(levels), bodies * places, 4))
 
-    def columns(totals: Array, p: Units) -> dict[str, float]:
+    def columns(level: int, own: Array, p: Units) -> dict[str, float]:
+        by_level[level] = own * node_areas[level]
+        if level < len(levels) - 1:
+            return {}
+        totals = by_level.sum(axis=0)
         rim_densities = over_rims(totals[:, 3]) / np.where(rim_weights > 0, rim_weights, 1)
         corrections = missing * (rim_densities * p.pressure_unit)[:, None]
         corrections[0] = -corrections.sum(axis=0)
         exchanged = totals[:, :3].reshape(bodies, places, 3).sum(axis=1) * (3 * p.pressure_unit * domain.spacing**2)
         forces = exchanged + (corrections + static.areas * p.reference_pressure + static.hydrostatic_forces)[:bodies]
-        return {f"{name}.force.{x}": forces[n, a] for n, name in enumerate(rigid.names) for a, x in enumerate("xyz")}
+        return {f"{name}.force.{x}": forces[n, a] for n, name in enumerate(names) for a, x in enumerate("xyz")}
 
-    groups = bodies * places
-    return Reduce("weigh the loads", link_force, links, columns, by=GROUP, groups=groups, parameters=parameters)
+    return [
+        Reduce(
+            f"weigh the loads{suffix}",
+            link_force,
+            rigid.links,
+            partial(columns, n),
+            by=GROUP,
+            groups=bodies * places,
+            parameters=parameters,
+        )
+        for n, (rigid, suffix) in enumerate(zip(levels, suffixes(lattice), strict=True))
+    ]

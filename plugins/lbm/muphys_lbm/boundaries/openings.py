@@ -10,6 +10,8 @@ such damping does to the opening's flow or mean pressure is summed every few ste
 The shear of a developed flow should pass an opening unchanged. `open_shear.py` gives each link the terms for that.
 """
 
+from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -38,7 +40,7 @@ from muphys_lbm.boundaries.profiles import LocalShape, Profile, developed_profil
 from muphys_lbm.conditions.matching import OpeningConditions
 from muphys_lbm.d3q19 import contract, quadratic, weight
 from muphys_lbm.settings import FlowSettings
-from muphys_lbm.setup.scales import Scales
+from muphys_lbm.setup.levels import Level
 from muphys_lbm.units import Units
 
 OPENING = Field("opening", whole=True, constant=True)
@@ -181,8 +183,9 @@ def enter(link: OpeningLink, p: OpeningParameters) -> float:
 
 def _profile(n: int, links: Links, conditions: OpeningConditions, domain: Domain, diffusivity: float) -> Profile:
     opening = domain.openings[n]
+    spacing = links.lattice.grid.spacing
     nodes = links.positions()[links.patch == n]
-    middles = nodes + domain.spacing / 2 * links.direction[links.patch == n]
+    middles = nodes + spacing / 2 * links.direction[links.patch == n]
     kind = conditions.profiles.get(n)
     walled = ~domain.on_periodic_face(np.stack([opening.rim, np.roll(opening.rim, -1, axis=0)], axis=1))
     if kind == "plug" or not walled.any():
@@ -194,7 +197,7 @@ def _profile(n: int, links: Links, conditions: OpeningConditions, domain: Domain
         if kind == "womersley" and conditions.flows[n][1:].any()
         else np.zeros(0)
     )
-    return developed_profile(opening, walled, middles, nodes, domain.spacing, rates)
+    return developed_profile(opening, walled, middles, nodes, spacing, rates)
 
 
 def _links(name: str, numbers: list[int], lattice: Lattice, domain: Domain) -> tuple[Links, Array]:
@@ -211,28 +214,22 @@ def _links(name: str, numbers: list[int], lattice: Lattice, domain: Domain) -> t
     return links, area
 
 
-def _declare_profiles(
-    links: Links, area: Array, found: dict[int, Profile], conditions: OpeningConditions, domain: Domain, scales: Scales
-) -> Array:
-    """Give the links their profiles. Return the harmonics of each mode's amplitude, by opening."""
+def _declare_profiles(links: Links, area: Array, found: dict[int, Profile], count: int, domain: Domain) -> None:
+    """Give the links their profiles, with so many unsteady modes."""
     opening = links.patch
     size = max(links.patches) + 1
-    count = max(profile.amplitudes.shape[1] for profile in found.values())
     speed = np.zeros(len(area))
     modes = np.zeros((count, len(area)))
-    harmonics = np.zeros((size, count, len(conditions.frequencies)), complex)
     for n, profile in found.items():
         speed[opening == n] = profile.steady + 1e-12
         if profile.modes is not None:
             modes[:, opening == n] = profile.modes.T
-            harmonics[n, :, 1:] = profile.amplitudes.T * conditions.flows[n][1:] / scales.speed
     speed /= domain.total(area * speed, opening, size)[opening]
     links.declare(UNIT_SPEED, speed)
     links.declare(FLOW_FRACTION, area * speed)
     if count:  # a mode only moves flow about, so that the sum stays exact
         parts = [area * (mode - speed * domain.total(area * mode, opening, size)[opening]) for mode in modes]
         links.declare(Field("modes", shape=(count,), constant=True), np.transpose(parts))
-    return harmonics
 
 
 def _declare_shear(links: Links, found: dict[int, Profile], domain: Domain, tau: float, magic: float) -> None:
@@ -248,32 +245,47 @@ def _declare_shear(links: Links, found: dict[int, Profile], domain: Domain, tau:
         links.declare(field, values)
 
 
-def opening_boundaries(
-    settings: FlowSettings, conditions: OpeningConditions, lattice: Lattice, domain: Domain, scales: Scales
-) -> tuple[list[Boundary], Array]:
-    """Return the inlets and the outlets, and the harmonics of the inlets' modes."""
-    boundaries, harmonics = [], []
-    for name, numbers, condition in (
-        ("inlets", list(conditions.flows), velocity_condition),
-        ("outlets", conditions.outlets, pressure_condition),
-    ):
-        if numbers:
-            links, area = _links(name, numbers, lattice, domain)
-            links.declare(BRIEF_BACKFLOW, np.isin(links.patch, conditions.briefly_reversed))
-            found = {n: _profile(n, links, conditions, domain, scales.diffusivity) for n in numbers}
-            harmonics.append(_declare_profiles(links, area, found, conditions, domain, scales))
-            sheared = found if settings.walls == "quadratic" else {}
-            _declare_shear(links, sheared, domain, scales.tau, settings.operator.magic(scales.tau))
-            boundaries.append(Boundary(links, leave=condition, enter=enter, writes=WRITTEN))
-    return boundaries, harmonics[0] if harmonics else np.zeros((0, 0, 1))
+def add_openings(
+    settings: FlowSettings, conditions: OpeningConditions, levels: Sequence[Level], domain: Domain
+) -> Array:
+    """Give each level its inlets and its outlets. Return the harmonics of each mode's amplitude, by opening."""
+    parts = []
+    for level in levels:
+        patches = level.lattice.patches
+        for name, numbers, condition in (
+            ("inlets", [n for n in conditions.flows if n in patches], velocity_condition),
+            ("outlets", [n for n in conditions.outlets if n in patches], pressure_condition),
+        ):
+            if numbers:
+                links, area = _links(name + level.suffix, numbers, level.lattice, domain)
+                found = {n: _profile(n, links, conditions, domain, level.scales.diffusivity) for n in numbers}
+                parts.append((level, links, area, found, condition))
+
+    profiles = {n: profile for *_, found, _ in parts for n, profile in found.items()}
+    count = max((profile.amplitudes.shape[1] for profile in profiles.values()), default=0)
+    harmonics = np.zeros((max(conditions.flows, default=0) + 1, count, len(conditions.frequencies)), complex)
+    for n, profile in profiles.items():
+        if profile.modes is not None:
+            harmonics[n, :, 1:] = profile.amplitudes.T * conditions.flows[n][1:] / levels[0].scales.speed
+
+    for level, links, area, found, condition in parts:
+        links.declare(BRIEF_BACKFLOW, np.isin(links.patch, conditions.briefly_reversed))
+        _declare_profiles(links, area, found, count * (condition is velocity_condition), domain)
+        tau = level.scales.tau
+        _declare_shear(links, found if settings.walls == "quadratic" else {}, domain, tau, settings.operator.magic(tau))
+        level.openings.append(Boundary(links, leave=condition, enter=enter, writes=WRITTEN))
+    return harmonics
 
 
-def driving_stage(control: OutletControl, harmonics: Array, parameters: Parameters) -> Host:
-    flat = harmonics.reshape(-1, harmonics.shape[2])
+def driving_stage(control: OutletControl, harmonics: Array, parameters: Parameters, *, is_a_start: bool) -> Host:
+    """A coarse start seeks only the periodic state, so it need not wait for its Windkessels to drain."""
+    flat = harmonics.reshape(harmonics[..., 0].size, harmonics.shape[2])
 
     def drive(clock: Clock, p: OpeningParameters) -> None:
-        if control.is_idle(clock):
+        if control.is_idle(clock, p):
             return
+        if is_a_start and control.begins_a_cycle(clock):
+            control.settle_chambers(p)
         phases = control.set_targets(clock, p)
         if p.modes:
             p.amplitudes[:] = (flat * phases).real.sum(axis=1)
@@ -281,32 +293,39 @@ def driving_stage(control: OutletControl, harmonics: Array, parameters: Paramete
     return Host("drive the openings", drive, parameters=parameters, phase="prepare")
 
 
-def trimming_stage(boundary: Boundary, control: OutletControl, parameters: Parameters) -> Reduce:
-    numbers = np.array(boundary.links.patches)
+def trimming_stages(boundaries: Sequence[Boundary], control: OutletControl, parameters: Parameters) -> list[Reduce]:
+    """The outlets' control acts once the flows through all of them are known."""
+    last_outlets = [each for each in boundaries if each.leave is pressure_condition][-1:]
+    outflows = np.zeros(len(control.flow_units))
 
     def terms(link: OpeningLink, p: OpeningParameters) -> tuple[float, float]:
         return link.excess, link.flux
 
-    def update(totals: Array, p: OpeningParameters) -> None:
+    def update(boundary: Boundary, totals: Array, p: OpeningParameters) -> None:
+        numbers = boundary.links.patches
         excess, flow = totals[numbers].T
         # Both follow more slowly than sound crosses the domain, or they would make it ring.
         rate = min(control.every / (2 * p.crossing_steps), 0.5)
         p.trim[numbers] += (excess - p.trim[numbers]) * rate
         p.inflow[numbers] += (np.maximum(flow, 0) - p.inflow[numbers]) * rate
-        if boundary.leave is pressure_condition:
-            control.update_outlets(-flow, p)
+        outflows[numbers] = -flow
+        if boundary in last_outlets:
+            control.update_outlets(outflows, p)
 
-    return Reduce(
-        f"trim the {boundary.links.name}",
-        terms,
-        boundary.links,
-        update,
-        by=OPENING,
-        groups=int(numbers.max()) + 1,
-        parameters=parameters,
-        phase="measure",
-        every=control.every,
-    )
+    return [
+        Reduce(
+            f"trim the {boundary.links.name}",
+            terms,
+            boundary.links,
+            partial(update, boundary),
+            by=OPENING,
+            groups=max(boundary.links.patches) + 1,
+            parameters=parameters,
+            phase="measure",
+            every=control.every,
+        )
+        for boundary in boundaries
+    ]
 
 
 def opening_gauge(links: Links, conditions: OpeningConditions, parameters: Parameters) -> Reduce:

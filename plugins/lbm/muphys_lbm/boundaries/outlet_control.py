@@ -10,6 +10,7 @@ which is solved implicitly, so it is stable for any Windkessel and either way of
 """
 
 import math
+from collections.abc import Mapping
 from dataclasses import astuple
 from typing import Protocol
 
@@ -25,8 +26,10 @@ from muphys_lbm.setup.scales import Scales
 
 RAMP_CROSSINGS = 6  # of the domain, by sound
 STIFFNESS = 3  # of the absorbers' chambers, over that of the lattice's fluid
+SOFTER = 0.5  # the same, where only a steady state is sought. The sound of a quick start then dies in half the time
 
 FORMER_NAMES = {  # in the checkpoints of earlier versions
+    "mass_correction": "refill",
     "reference_pressure": "reference",
     "common_pressure": "common",
     "pressure_offset": "base",
@@ -46,6 +49,7 @@ class ControlState(Protocol):
     common_pressure: float  # Pa: the mean of the pressures that the case prescribes, or else the starting pressure
     pressure_offset: float  # Pa: what the circuit adds to that, for the ideal flows to sum to the inflow
     chamber_pressures: Array  # Pa, by outlet: that in the compliance of its Windkessel
+    head_start: float  # steps of the ramp that are left out, since the run did not start from rest
     ramp: float  # from 0 at the start to 1
     prescribed: Array  # by opening: the case's own flow or density, times the ramp
     corrections: Array  # by opening: the density that the circuit adds
@@ -53,12 +57,20 @@ class ControlState(Protocol):
 
 
 class OutletControl:
-    def __init__(self, conditions: OpeningConditions, scales: Scales, crossing_steps: float) -> None:
-        """`crossing_steps` is the number of steps in which sound crosses the domain."""
+    def __init__(
+        self, conditions: OpeningConditions, scales: Scales, crossing_steps: float, strides: Mapping[int, int]
+    ) -> None:
+        """`crossing_steps` is the number of steps in which sound crosses the domain.
+
+        The scales are those of the finest level, and `strides` has that of each opening's level.
+        """
         outlets = conditions.outlets
+        self.crossing_steps = crossing_steps
         self.ramp_steps = math.ceil(RAMP_CROSSINGS * crossing_steps)
-        self.every = min(TRIM_STEPS, int(crossing_steps / 4) | 1)
+        self.every = min(TRIM_STEPS * max(strides.values(), default=1), int(crossing_steps / 4)) | 1
         self._size = max(conditions.names, default=0) + 1
+        self._node_areas = np.array([strides.get(n, 1) ** 2 for n in range(self._size)])
+        self.flow_units = scales.flow * self._node_areas  # by opening: that of its level, m³/s
         self._pressure_unit = scales.pressure
         self._inlets = np.array(list(conditions.flows), int)
         self._outlets = np.array(outlets, int)
@@ -69,7 +81,9 @@ class OutletControl:
         # Over the steps between two updates, a Windkessel's chamber relaxes exponentially.
         windkessels = [conditions.windkessels.get(n, Windkessel(0)) for n in outlets]
         proximal, compliance, distal, venous = np.reshape([astuple(each) for each in windkessels], (-1, 4)).T
+        self._proximal = proximal
         self._venous = venous
+        self._drains = (compliance > 0) * (not conditions.pressures) / np.maximum(distal, 1e-200)
         self._decay = np.exp(-self.every * scales.time_step / np.maximum(distal * compliance, 1e-200))
         self._distal = distal * scales.flow
         self._resistance = (proximal + (1 - self._decay) * distal) * scales.flow / scales.pressure
@@ -81,7 +95,6 @@ class OutletControl:
         self._shares = np.array([conditions.shares.get(n, 0.0) for n in outlets])
 
         self._impedance = np.array([scales.spacing**2 / (SOUND * conditions.areas[n]) for n in outlets])
-        self._absorber_rate = STIFFNESS * self.every / crossing_steps
 
     def _prescribed_harmonics(self, conditions: OpeningConditions, scales: Scales) -> Array:
         """Return a row for each opening, and in row 0 the common pressure, in Pa."""
@@ -91,7 +104,7 @@ class OutletControl:
         else:
             harmonics[0] = self._start_pressure * (conditions.frequencies == 0)
         for n, flow in conditions.flows.items():
-            harmonics[n] = flow / scales.flow
+            harmonics[n] = flow / self.flow_units[n]
         for n, pressure in conditions.pressures.items():
             harmonics[n] = (pressure - conditions.pressure) / scales.pressure
         return harmonics
@@ -104,22 +117,65 @@ class OutletControl:
             "common_pressure": self._start_pressure,
             "pressure_offset": 0.0,
             "chamber_pressures": self._start_chambers,
+            "head_start": 0.0,
             "ramp": 0.0,
             "prescribed": np.zeros(self._size),
             "corrections": np.zeros(self._size),
             "absorber_densities": np.zeros(len(self._outlets)),
         }
 
-    def is_idle(self, clock: Clock) -> bool:
+    def start(self, pressures: Array, outflows: Array, p: ControlState) -> None:
+        """Put the circuit in the state that gives the openings these pressures and flows, in SI and by number.
+
+        Whatever the outlets' pressures have in common is kept out of the lattice; see `level_of`.
+        """
+        p.head_start = self.ramp_steps
+        self.set_targets(Clock(0.0), p)
+        if not len(self._outlets):
+            return
+        level = self.level_of(pressures, p)
+        is_held = ~self._has_windkessel & (self._shares == 0)
+        p.pressure_offset = 0.0 if is_held.any() else level - p.common_pressure
+        densities = (pressures[self._outlets] - level) / self._pressure_unit
+        p.corrections[self._outlets] = np.where(is_held, 0, densities)
+        p.absorber_densities = p.prescribed[self._outlets] + p.corrections[self._outlets]
+        p.chamber_pressures = pressures[self._outlets] - self._proximal * outflows[self._outlets]
+        self.settle_chambers(p)
+        self.set_targets(Clock(0.0), p)
+
+    def settle_chambers(self, p: ControlState) -> None:
+        """At the start of a cycle, raise or lower all the Windkessels together, to their periodic state.
+
+        If no opening holds a pressure, that is their slow mode, and the inflow alone decides what they drain.
+        """
+        if self._drains.any():
+            shift = np.sum(self._drains * (self._start_chambers - p.chamber_pressures)) / self._drains.sum()
+            p.chamber_pressures = p.chamber_pressures + shift
+            p.pressure_offset += shift
+
+    def begins_a_cycle(self, clock: Clock) -> bool:
+        rate = self._phase_rates[1:2].imag.sum() / (2 * math.pi)
+        return clock.step > self.ramp_steps and math.floor(rate * (clock.step + 0.5)) > math.floor(
+            rate * (clock.step - 0.5)
+        )
+
+    def level_of(self, pressures: Array, p: ControlState) -> float:
+        """Return the pressure of a solution that stands for no excess density, given that at each opening."""
+        is_held = ~self._has_windkessel & (self._shares == 0)
+        above = pressures[self._outlets] - p.prescribed[self._outlets] * self._pressure_unit
+        return float(above[is_held].mean() if is_held.any() else above.mean())
+
+    def is_idle(self, clock: Clock, p: ControlState) -> bool:
         """Once a steady flow has risen, the targets change only in the step after `update_outlets`."""
-        return len(self._phase_rates) == 1 and clock.step > self.ramp_steps and (clock.step - 1) % self.every > 0
+        has_risen = clock.step + p.head_start > self.ramp_steps
+        return len(self._phase_rates) == 1 and has_risen and (clock.step - 1) % self.every > 0
 
     def set_targets(self, clock: Clock, p: ControlState) -> Array:
         """Follow the waveforms, and return the factor exp(iωt) of each harmonic, times the ramp.
 
         The ramp is x - sin(2πx) / 2π, for x from 0 to 1. It rises from rest too gently to make much sound.
         """
-        x = min(clock.step / self.ramp_steps, 1)
+        x = min((clock.step + p.head_start) / self.ramp_steps, 1)
         phases = np.exp(self._phase_rates * (clock.step + 0.5))
         now = (self._harmonics * phases).real.sum(axis=1)
         p.ramp = 1 if x == 1 else x - math.sin(2 * math.pi * x) / (2 * math.pi)
@@ -130,15 +186,18 @@ class OutletControl:
         p.reference_pressure = p.common_pressure + p.pressure_offset
         return p.ramp * phases
 
-    def update_outlets(self, outflow: Array, p: ControlState) -> None:
-        """Choose the outlets' densities for the next few steps, from the flows that now leave them."""
+    def update_outlets(self, outflows: Array, p: ControlState) -> None:
+        """Choose the outlets' densities for the next few steps, from the flow that now leaves each opening."""
+        outflow = (outflows * self._node_areas)[self._outlets]
         prescribed = p.prescribed[self._outlets]
-        inflow = p.prescribed[self._inlets].sum()
+        inflow = (p.prescribed * self._node_areas)[self._inlets].sum()
         z = self._impedance
 
         # At a new density, the flow will be outflow - (density - target) / z. With the absorber, that gives
         # density = no_flow_density - inner_resistance x ideal_flow.
-        factor = 1 + self._absorber_rate
+        stiffness = SOFTER if p.head_start and len(self._phase_rates) == 1 else STIFFNESS
+        absorber_rate = stiffness * self.every / self.crossing_steps
+        factor = 1 + absorber_rate
         no_flow_density = (p.absorber_densities + factor * (z * outflow + p.target[self._outlets])) / (1 + factor)
         inner_resistance = z * factor / (1 + factor)
 
@@ -154,7 +213,7 @@ class OutletControl:
         ideal_flow = fixed_flow + conductance * (no_flow_density + offset - downstream)
         density = no_flow_density - inner_resistance * ideal_flow
 
-        p.absorber_densities += (density - p.absorber_densities) * (self._absorber_rate / factor)
+        p.absorber_densities += (density - p.absorber_densities) * (absorber_rate / factor)
         p.chamber_pressures = drained + (1 - self._decay) * self._distal * (ideal_flow + (1 - p.ramp) * self._withheld)
         p.corrections[self._outlets] = density - prescribed
         p.pressure_offset = offset * self._pressure_unit

@@ -10,6 +10,7 @@ from muphys.kit import (
     Domain,
     Lattice,
     Links,
+    NestedLattice,
     Surface,
     show,
     show_point,
@@ -17,6 +18,7 @@ from muphys.kit import (
     wet_surface,
 )
 from muphys_lbm.settings import FlowSettings, Slide
+from muphys_lbm.setup.levels import suffixes
 
 LARGEST = 100  # the size of a solid over that of the domain, beyond which a unit must be wrong
 SHARP = np.cos(np.radians(50))  # facets that meet at a wider angle make a true edge, and stand for no smooth surface
@@ -128,28 +130,42 @@ def _check_along_itself(name: str, slide: Slide, rigid: Bodies, domain: Domain) 
     )
 
 
-def bodies(settings: FlowSettings, solids: list[Surface], lattice: Lattice, domain: Domain) -> Bodies:
-    faces = _sliding_faces(settings, domain)
+def _on_a_level(
+    settings: FlowSettings, solids: list[Surface], faces: dict[str, Face], lattice: Lattice, name: str
+) -> Bodies:
     names = ["domain", *settings.solids, *faces]
-    links = Links("walls", lattice, [WALL - n for n in range(1 + len(solids))])
+    links = Links(name, lattice, [WALL - n for n in range(1 + len(solids))])
     body = WALL - links.patch
     velocity = np.zeros((1, 3))
     if settings.sliding:
-        points = links.positions() + domain.spacing * links.fraction[:, None] * links.direction
+        points = links.positions() + lattice.grid.spacing * links.fraction[:, None] * links.direction
         body = _body_at(points, links.patch, len(solids), list(faces.values()))
         velocity = np.zeros((len(points), 3))
-        for name, slide in settings.sliding.items():
-            on_body = body == names.index(name)
+        for sliding, slide in settings.sliding.items():
+            on_body = body == names.index(sliding)
             velocity[on_body] = _velocity(slide, points[on_body])
-    for name, count in zip(names[1:], domain.total(body > 0, body, len(names))[1:], strict=True):
+    return Bodies(links, names, solids, list(faces.values()), body, velocity)
+
+
+def bodies(
+    settings: FlowSettings, solids: list[Surface], lattice: Lattice | NestedLattice, domain: Domain
+) -> list[Bodies]:
+    """Return them for each level of the lattice."""
+    faces = _sliding_faces(settings, domain)
+    levels = [
+        _on_a_level(settings, solids, faces, level, f"walls{suffix}")
+        for level, suffix in zip(lattice.levels, suffixes(lattice), strict=True)
+    ]
+    names = levels[0].names
+    counts = np.sum([domain.total(rigid.body > 0, rigid.body, len(names)) for rigid in levels], axis=0)
+    for name, count in zip(names[1:], counts[1:], strict=True):
         if not count and name in faces:
             problem = "the fluid touches no flat wall there. Name another face."
             raise domain.refuse(["lbm", "sliding", name, "face"], problem)
         if not count:
             problem = f"the lattice does not touch it. Put it within {domain.bounds_in_words}, or use a finer spacing."
             raise domain.refuse(["lbm", "solids", name], problem)
-    rigid = Bodies(links, names, solids, list(faces.values()), body, velocity)
     for name, slide in settings.sliding.items():
         if not slide.face:
-            _check_along_itself(name, slide, rigid, domain)
-    return rigid
+            _check_along_itself(name, slide, levels[0], domain)
+    return levels

@@ -11,18 +11,20 @@ Yu, Mei and Shyy (2003) has none:
     incoming = (1 - k) (outgoing + receding) / 2 + k approaching - 3 w (1 + k) c·u,    k = (1 - d) / (1 + d).
 
 The "quadratic" walls are that rule, with the correction of `curvature.py`. No interpolation conserves mass, so what
-leaks is measured, and returned evenly over the wall.
+leaks is measured, and returned evenly over the wall. A level of a refined lattice may have several pieces, on both
+sides of a stenosis for one, and each then gets its own leak back.
 """
 
 from typing import Protocol
 
 import numpy as np
 
-from muphys.kit import Array, Boundary, Field, Links, Parameters, Reduce, where
+from muphys.kit import Array, Boundary, Domain, Field, Links, Lookup, Parameters, Reduce, where
 from muphys_lbm.d3q19 import weight
 
 BLEND = Field("blend", constant=True)
 SLIDING_TERM = Field("sliding_term", constant=True)
+PIECE = Field("piece", whole=True, constant=True)
 SLIP = Field("slip")
 REFLECTED = Field("reflected", formerly="kept")
 EXCHANGED = Field("exchanged", formerly="turned")
@@ -38,6 +40,7 @@ class WallLink(Protocol):
     approaching: float  # the population that has since streamed to the node along c
     blend: float  # k
     sliding_term: float  # the term in c·u; a link has it only if some wall slides
+    piece: int  # that of its level, if the level has several
     slip: float  # the correction for the curvature of the profile; only the quadratic walls have it
     reflected: float  # the terms of `incoming` that are known just after the collision
     exchanged: float  # this step's `outgoing` and the last step's `reflected`; only if forces are measured
@@ -47,6 +50,8 @@ class WallParameters(Protocol):
     quadratic: bool  # whether the rule is that of Yu, Mei and Shyy
     sliding: bool  # whether any wall slides
     mass_correction: float  # added to each incoming population, to return what the interpolation leaks
+    pieces: int  # of the level
+    mass_corrections: Lookup  # by piece, if there are several
 
 
 def _interpolated(link: WallLink) -> float:
@@ -58,7 +63,8 @@ def _interpolated(link: WallLink) -> float:
 def leave(link: WallLink, p: WallParameters) -> float:
     """Return `reflected`: all the terms but that of `approaching`, and the mass correction."""
     known = _interpolated(link) if p.quadratic else link.outgoing - link.blend * link.receding
-    return known + p.mass_correction + (link.sliding_term if p.sliding else 0)
+    correction = p.mass_corrections[link.piece] if p.pieces > 1 else p.mass_correction
+    return known + correction + (link.sliding_term if p.sliding else 0)
 
 
 def leave_with_exchange(link: WallLink, p: WallParameters) -> tuple[float, float]:
@@ -110,16 +116,26 @@ def wall_boundary(
     return Boundary(links, leave=leave, enter=enter, writes=[REFLECTED])
 
 
-def mass_correction_stage(links: Links, parameters: Parameters) -> Reduce:
+def mass_correction_stage(links: Links, parameters: Parameters, stride: int, suffix: str, domain: Domain) -> Reduce:
+    pieces = parameters.pieces
+    counts = (
+        domain.total(np.ones(links.held), links.buffers[PIECE.name].array[0, : links.held], pieces) if pieces > 1 else 0
+    )
+
     def correct(lost: Array, p: WallParameters) -> None:
-        p.mass_correction = lost[0] / links.count
+        if pieces > 1:
+            p.mass_corrections[:] = lost[:, 0] / np.maximum(counts, 1)
+        else:
+            p.mass_correction = lost[0] / links.count
 
     return Reduce(
-        "return the walls' leak",
+        f"return the walls' leak{suffix}",
         leak,
         links,
         correct,
+        by=PIECE if pieces > 1 else None,
+        groups=pieces,
         parameters=parameters,
         phase="measure",
-        every=TRIM_STEPS,
+        every=TRIM_STEPS * stride,
     )

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from muphys.kit import Array, Domain, Lattice, Opening, OverTime, show, show_point, suggestion
+from muphys.kit import Array, Domain, Lattice, NestedLattice, Opening, OverTime, show, show_point, suggestion
 from muphys_lbm.conditions.harmonics import MOST, frequencies, harmonics, over_a_cycle, peak
 from muphys_lbm.conditions.hydrostatics import Hydrostatics, hydrostatics_of
 from muphys_lbm.conditions.windkessel import Windkessel, fitted, periodic_state
@@ -262,7 +262,7 @@ def opening_conditions(settings: FlowSettings, domain: Domain) -> OpeningConditi
     )
 
 
-def check_way_out(conditions: OpeningConditions, lattice: Lattice, domain: Domain) -> None:
+def check_way_out(conditions: OpeningConditions, lattice: Lattice | NestedLattice, domain: Domain) -> None:
     """Refuse a flow that has nowhere to go."""
     for joined in lattice.joined_openings:
         flows = [conditions.expected[n] for n in joined if n in conditions.flows or n in conditions.shares]
@@ -279,8 +279,10 @@ def _range(c: Array, unit: str) -> str:
     return f"{c[0].real:.5g} {unit}" + (f", from {values.min():.4g} to {values.max():.4g}" if c[1:].any() else "")
 
 
-def in_words(conditions: OpeningConditions, domain: Domain, diffusivity: float) -> dict[str, str]:
-    """What each opening does, for the user."""
+def in_words(
+    conditions: OpeningConditions, domain: Domain, diffusivity: float, spacings: dict[int, float]
+) -> dict[str, str]:
+    """What each opening does, for the user. `spacings` has that at each."""
     facts = {}
     for n, opening in domain.openings.items():
         head = conditions.heads[n] * (conditions.frequencies == 0)
@@ -299,6 +301,6 @@ def in_words(conditions: OpeningConditions, domain: Domain, diffusivity: float) 
             condition = f"{conditions.shares[n]:.1%} of the inflow"
         else:
             condition = f"pressure {_range(conditions.pressures[n] + head, 'Pa')}"
-        width = f"{show(opening.diameter, 'm')} wide ({opening.diameter / domain.spacing:.0f} nodes)"
+        width = f"{show(opening.diameter, 'm')} wide ({opening.diameter / spacings[n]:.0f} nodes)"
         facts[f"opening {conditions.names[n]}"] = f"{width}, {condition}"
     return facts

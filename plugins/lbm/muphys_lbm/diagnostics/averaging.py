@@ -4,7 +4,21 @@ import math
 from collections.abc import Callable, Sequence
 from typing import Protocol, TypeVar
 
-from muphys.kit import Array, Clock, Derived, Field, Host, Lattice, Parameters, Points, Sample, Stage, maximum, where
+from muphys.kit import (
+    Array,
+    Clock,
+    Derived,
+    Field,
+    Host,
+    Lattice,
+    OnLevels,
+    Parameters,
+    Points,
+    Sample,
+    Stage,
+    maximum,
+    where,
+)
 
 SAMPLES = 128  # in a cycle
 FEWEST_STEPS = 8  # between two samples
@@ -56,7 +70,7 @@ class Averaging:
     def add(
         self,
         on: Points | Lattice,
-        of: Derived,
+        of: Derived | OnLevels,
         function: Callable[[Item, There], Sequence[float | Array]],
         fields: list[Field],
         peaks: Sequence[Field] = (),

@@ -1,6 +1,6 @@
 """The checks that tell a user whether to trust a flow."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +9,7 @@ from muphys.kit import Array, Check, Domain, Passage, Surface, round_down, show
 from muphys_lbm.conditions.matching import OpeningConditions
 from muphys_lbm.d3q19 import SOUND
 from muphys_lbm.diagnostics.resolution import carrying_flow, resolution_checks
-from muphys_lbm.diagnostics.wall_units import MOST, WallUnits, foreseen
+from muphys_lbm.diagnostics.wall_units import WallUnits, foreseen
 from muphys_lbm.settings import FlowSettings
 from muphys_lbm.setup.scales import AIMED_DISTORTION, AIMED_SPEED, WARNED_MACH, Scales
 
@@ -21,6 +21,7 @@ class Foresight(NamedTuple):
     """What the set-up has found."""
 
     narrows: Sequence[Passage]
+    along_centrelines: tuple[Array, Array] | None  # on a refined lattice: the Δ⁺ that is expected, and where
     solids: Sequence[Surface]
     radius: float  # of the equivalent pipe, m
     distortion: float  # of a pulse, times the square of the speed of sound
@@ -45,29 +46,32 @@ def _warn_of(check: Check, domain: Domain) -> None:
 
 
 def checks_beforehand(
-    settings: FlowSettings, conditions: OpeningConditions, scales: Scales, seen: Foresight, domain: Domain
-) -> list[Check]:
-    """Return the checks that need no step, and warn of those that fail."""
+    settings: FlowSettings, conditions: OpeningConditions, units: WallUnits, seen: Foresight, domain: Domain
+) -> tuple[list[Check], Check]:
+    """Return the verdict's checks that need no step, and that of the expected Δ⁺. Warn of those that fail."""
     narrows = carrying_flow(seen.narrows, conditions.pressures)
-    known = list(resolution_checks(settings, conditions.names, narrows, seen.solids, domain))
+    known = list(resolution_checks(settings, conditions.names, narrows, seen.solids, units.resolution, domain))
     if seen.distortion:
-        known.append(distortion_check(seen.distortion, scales))
-    wall_units = foreseen(conditions, seen.narrows, seen.radius, WallUnits(scales, MOST[settings.walls]), domain)
+        known.append(distortion_check(seen.distortion, units.scales))
+    if seen.along_centrelines:
+        wall_units = units.expected(*seen.along_centrelines)
+    else:
+        wall_units = foreseen(conditions, seen.narrows, seen.radius, units, domain)
     for check in *known, wall_units:
         if check.value < check.bound if check.least else check.value > check.bound:
             _warn_of(check, domain)
-    return known if settings.wall_stress else [*known, wall_units]  # the wall's own stress tells better
+    return known if settings.wall_stress else [*known, wall_units], wall_units  # the wall's own stress tells better
 
 
 def checks(
     conditions: OpeningConditions,
     scales: Scales,
     known: Sequence[Check],
-    ramp_time: float,
+    ramp_time: Callable[[], float],
     series: Mapping[str, Array],
     ranges: Mapping[str, tuple[float, float]],
 ) -> Iterator[Check]:
-    """`known` are those that were made before the first step."""
+    """`known` are those that were made before the first step. There is no ramp after a start from a solution."""
     yield from known
     mach = ranges["velocity"][1] / (SOUND * scales.speed)
     remedy = _shorter(scales, AIMED_SPEED / (SOUND * mach) if 0 < mach < 10 else 1)
@@ -75,8 +79,9 @@ def checks(
     yield Check("lattice Mach number, in the last frame", mach, WARNED_MACH, advice)
     if not conditions.names:
         return
-    advice = f"The flow was still rising from rest. Run until {show(ramp_time, 's')} at least."
-    yield Check("time run, over that of the ramp", series["time"][-1] / ramp_time, 1, advice, least=True, percent=True)
+    if ramp := ramp_time():
+        advice = f"The flow was still rising from rest. Run until {show(ramp, 's')} at least."
+        yield Check("time run, over that of the ramp", series["time"][-1] / ramp, 1, advice, least=True, percent=True)
     late = series["time"] >= series["time"][-1] - conditions.period
     flows = np.array([series[f"opening.{name}.flow"][late].mean() for name in conditions.names.values()])
     sizes = sum(np.abs(series[f"opening.{name}.flow"][late]).mean() for name in conditions.names.values()) / 2

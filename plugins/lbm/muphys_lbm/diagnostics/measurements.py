@@ -11,6 +11,7 @@ from muphys.kit import (
     Domain,
     Field,
     Model,
+    OnLevels,
     Vector,
     WithGradient,
     section_points,
@@ -21,11 +22,10 @@ from muphys.kit import (
 from muphys_lbm.collision import Node
 from muphys_lbm.diagnostics.averaging import Averaging, mean_of
 from muphys_lbm.diagnostics.sections import gauges
-from muphys_lbm.diagnostics.wall_stress import wall_frames
-from muphys_lbm.diagnostics.wall_units import MOST, WallUnits
+from muphys_lbm.diagnostics.wall_stress import mean_stress_stages, wall_frames
+from muphys_lbm.diagnostics.wall_units import WallUnits
 from muphys_lbm.settings import FlowSettings
-from muphys_lbm.setup.scales import Scales
-from muphys_lbm.units import Flow, Units
+from muphys_lbm.units import Flow, Units, like
 
 VORTEX_FIELDS = [Field("vorticity", "1/s", (3,)), Field("q_criterion", "1/s^2")]
 SHORTEST = 100  # steps, in the time that is averaged over
@@ -74,26 +74,33 @@ def _frames(settings: FlowSettings, flow: Derived, averaging: Averaging | None, 
     return output
 
 
-def with_measurements(model: Model, settings: FlowSettings, scales: Scales, domain: Domain) -> Model:
+def with_measurements(model: Model, settings: FlowSettings, units: WallUnits, sampling: int, domain: Domain) -> Model:
+    """`sampling` is the number of steps from one sample of the wall's mean stress to the next."""
     flow = model.output
     solids = model.scenery
     sets = list(model.sets)
     series = list(model.series)
     walls = []
-    assert isinstance(flow, Derived) and model.time_step
-    averaging = _averaging(settings, flow.of.parameters.period, model.time_step, domain)
+    stages = list(model.stages)
+    lattice = units.resolution.lattice
+    assert isinstance(flow, Derived | OnLevels) and model.time_step
+    averaging = _averaging(settings, flow.parts[0].of.parameters.period, model.time_step, domain)
     off_rims = settings.walls == "quadratic"
-    if settings.wall_stress and (points := wall_points("wall", flow.of.on, domain, solids, off_rims=off_rims)):
+    if settings.wall_stress and (points := wall_points("wall", lattice, domain, solids, off_rims=off_rims)):
         sets.append(points)
-        walls.append(wall_frames(points, flow, flow.of, averaging, WallUnits(scales, MOST[settings.walls])))
+        walls.append(wall_frames(points, flow, averaging, units))
+        if domain.is_steady or not domain.from_rest:
+            in_step, column = mean_stress_stages(points, flow, bool(averaging), sampling)
+            stages += in_step
+            series.append(column)
     for name, section in settings.sections.items():
         if section.upstream is not None and section.upstream not in settings.sections:
             advice = suggestion(section.upstream, settings.sections)
             raise domain.refuse(["lbm", "sections", name, "upstream"], f"there is no such section. {advice}")
     if planes := {("lbm", "sections", name): (each.at, each.normal) for name, each in settings.sections.items()}:
-        cuts = section_points("sections", flow.of.on, domain, planes, solids)
+        cuts = section_points("sections", lattice, domain, planes, solids)
         sets.append(cuts)
         series += gauges(settings.sections, cuts, flow, averaging)
-    output = _frames(settings, flow, averaging, domain)
-    stages = [*(averaging.stages if averaging else ()), *model.stages]
+    output = like(flow, [_frames(settings, part, averaging, domain) for part in flow.parts])
+    stages = [*(averaging.stages if averaging else ()), *stages]
     return replace(model, sets=sets, stages=stages, output=output, series=series, walls=walls)

@@ -2,7 +2,7 @@
 
 from typing import Protocol
 
-from muphys.kit import Array, Derived, Field, Parameters, Points, Reduce, Sample, Stage, Vector, dot
+from muphys.kit import Array, Derived, Field, OnLevels, Parameters, Points, Reduce, Sample, Stage, Vector, dot
 from muphys_lbm.diagnostics.averaging import Averaging
 from muphys_lbm.settings import Section
 from muphys_lbm.units import PRESSURE, Flow
@@ -24,7 +24,9 @@ def through(point: SectionPoint, there: Flow, p: Parameters | None = None) -> tu
     return dot(there.velocity, point.normal), there.pressure
 
 
-def gauges(sections: dict[str, Section], points: Points, flow: Derived, averaging: Averaging | None) -> list[Stage]:
+def gauges(
+    sections: dict[str, Section], points: Points, flow: Derived | OnLevels, averaging: Averaging | None
+) -> list[Stage]:
     """The stages of the series."""
     quantities = ["flow", "pressure"]
     if averaging:

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.sparse import coo_array, diags_array
 from scipy.sparse.linalg import cg
 
-from muphys.kit import WALL, Array, Domain, Lattice, Links, Passage, Surface, TileGraph
+from muphys.kit import WALL, Array, Domain, Lattice, Links, NestedLattice, Passage, Surface, TileGraph
 from muphys_lbm.conditions.harmonics import over_a_cycle, peak
 from muphys_lbm.conditions.matching import OpeningConditions
 from muphys_lbm.settings import FlowSettings
@@ -95,11 +95,12 @@ def _narrowest_passage(conditions: OpeningConditions, lattice: Lattice) -> float
     return speed * conditions.throughput / spacing**2
 
 
-def _speed_of_flows(conditions: OpeningConditions, lattice: Lattice) -> float:
+def _speed_of_flows(conditions: OpeningConditions, lattice: Lattice | NestedLattice) -> float:
+    """A refined lattice's throats are found along its centrelines instead."""
     if not conditions.throughput:
         return 0.0
     means = [peak(flow) / conditions.areas[n] for n, flow in conditions.expected.items()]
-    return PEAK_OVER_MEAN * max(*means, _narrowest_passage(conditions, lattice))
+    return PEAK_OVER_MEAN * max(*means, _narrowest_passage(conditions, lattice) if isinstance(lattice, Lattice) else 0)
 
 
 def throat_speed(conditions: OpeningConditions, narrows: Sequence[Passage]) -> float:
@@ -121,10 +122,14 @@ def _pressure_gradients(
     return [*gradients, (float(np.linalg.norm(force * domain.periodic)), math.inf)]
 
 
+def _meets_the_surface(lattice: Lattice, domain: Domain) -> bool:
+    return any(patch <= WALL or patch in domain.openings for patch in lattice.patches)
+
+
 def speed_and_viscosity(
     settings: FlowSettings,
     conditions: OpeningConditions,
-    lattice: Lattice,
+    lattice: Lattice | NestedLattice,
     domain: Domain,
     radius: float,
     known: float,
@@ -134,7 +139,7 @@ def speed_and_viscosity(
     It is at least the `known` one.
     """
     given = settings.max_speed or max(_speed_of_flows(conditions, lattice), known)
-    resisted = not settings.max_speed and domain.greatest(len(lattice.cuts.keys))
+    resisted = not settings.max_speed and any(_meets_the_surface(level, domain) for level in lattice.levels)
     gradients = _pressure_gradients(settings, conditions, domain, radius) if resisted else []
 
     def speed(viscosity: float) -> float:

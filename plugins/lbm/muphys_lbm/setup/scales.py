@@ -1,6 +1,7 @@
 """The time step, which with the spacing and the density ties the lattice's units to SI."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from muphys.kit import Domain, round_down, show
@@ -79,13 +80,22 @@ def check_plausible(settings: FlowSettings, conditions: OpeningConditions, domai
 
 
 def choose_scales(
-    settings: FlowSettings, peak_speed: float, nu: float, period: float, distortion: float, domain: Domain
+    settings: FlowSettings,
+    peak_speed: float,
+    nu: float,
+    period: float,
+    distortion: float,
+    spacings: Sequence[float],
+    domain: Domain,
 ) -> Scales:
     """Derive the time step unless the case gives it, and refuse one that cannot work.
 
-    `distortion` is that of a pulsing flow, times the square of the speed of sound.
+    `distortion` is that of a pulsing flow, times the square of the speed of sound. `spacings` are those of the
+    levels, from the coarsest. The scales are the finest's.
     """
-    dx = domain.spacing
+    dx = spacings[-1]
+    stride = spacings[0] / dx
+    least_tau = 0.5 + (LEAST_TAU - 0.5) * stride  # so that the coarsest level has the least
 
     def step_for(tau: float) -> float:
         return (tau - 0.5) * (SOUND * dx) ** 2 / nu
@@ -93,9 +103,11 @@ def choose_scales(
     derived = round_down(min(step_for(AIMED_TAU), AIMED_SPEED * dx / (peak_speed or 1e-30)))
     if period:
         undistorted = SOUND * dx * math.sqrt(AIMED_DISTORTION / (distortion or 1e-30))
-        longest = min(derived, max(undistorted, 1.01 * step_for(LEAST_TAU)))
+        longest = min(derived, max(undistorted, 1.01 * step_for(least_tau)))
         derived = period / (STEPS_IN_A_CYCLE * math.ceil(period / longest / STEPS_IN_A_CYCLE))
     chosen = step_for(settings.relaxation_time) if settings.relaxation_time else settings.time_step
+    if chosen and domain.coarsening > 1:  # a coarse start keeps the Mach number
+        chosen *= 1 / domain.coarsening if settings.relaxation_time else domain.coarsening
     scales = Scales(dx, chosen or derived, settings.density, nu, peak_speed)
     key = "relaxation_time" if settings.relaxation_time else "time_step"
     undo = f"Remove {key} to have a step of {show(derived, 's')} derived."
@@ -112,14 +124,14 @@ def choose_scales(
             f"the relaxation time is {scales.tau:.3g}, and walls slip above {MOST_TAU:g}. {undo}",
         )
 
-    cell_reynolds = peak_speed * dx / nu
+    cell_reynolds = peak_speed * spacings[0] / nu
     safe = SAFE_CELL_REYNOLDS[settings.collision]
     coarse = f"{expected} the cell Reynolds number is {cell_reynolds:.3g}"
-    if scales.tau < LEAST_TAU and not settings.smagorinsky:
-        thin = f"the relaxation time is {scales.tau:.7g}, and must be at least {LEAST_TAU}"
-        if chosen and derived >= step_for(LEAST_TAU):
+    if scales.tau < least_tau and not settings.smagorinsky:
+        thin = f"the relaxation time is {scales.tau:.7g}, and must be at least {least_tau:.7g}"
+        if chosen and derived >= step_for(least_tau):
             raise domain.refuse(["lbm", key], f"{thin}. {undo}")
-        finer = show(round_down(dx * derived / step_for(LEAST_TAU) / 1.1), "m")
+        finer = show(round_down(spacings[0] * derived / step_for(least_tau) / 1.1), "m")
         raise domain.refuse(
             "domain.spacing",
             f"{thin}: {coarse}. Use {finer} or less, or set [lbm] smagorinsky = 0.15. Check the units of the "
@@ -128,6 +140,7 @@ def choose_scales(
     if cell_reynolds > safe and not (settings.smagorinsky or settings.limited):
         domain.warn(
             f'The run may go unstable: {coarse}, and collision = "{settings.collision}" with no limiter is safe to '
-            f"about {safe}. Use the default collision, or a spacing of {show(dx * safe / cell_reynolds, 'm')} or less."
+            f"about {safe}. Use the default collision, or a spacing of "
+            f"{show(spacings[0] * safe / cell_reynolds, 'm')} or less."
         )
     return scales

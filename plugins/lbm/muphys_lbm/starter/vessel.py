@@ -23,7 +23,9 @@ ACROSS_WIDEST, ACROSS_NARROWEST = (16, 28), 1.05 * FEWEST_ACROSS["quadratic"]  #
 THROAT_WALL_UNITS = MOST["quadratic"] / 2  # of a developed flow. That which enters a throat has thinner layers
 NODES = 200_000  # the aim for a large vessel, so that a first run takes minutes
 MOST_NODES = 5_000_000  # that a fast inflow may ask for
-CYCLES = 3
+CYCLES = 2  # after a quick start
+REFINED_BEYOND = 1.9  # the ratio of the spacing that the widest lumen needs to the narrowest's
+NODES_ACROSS = 9
 
 
 def _likely_units(surface: Surface, source: Source) -> list[str]:
@@ -40,8 +42,11 @@ def _resting_speed(diameter: float) -> float:
     return min(INLET_SPEED, WALL_STRESS * diameter / (8 * VISCOSITY), MOST_REYNOLDS * VISCOSITY / (DENSITY * diameter))
 
 
-def _spacing(surface: Surface, flow: float) -> float:
-    """`flow` is the inflow over the kinematic viscosity, and so a length in the surface's unit."""
+def _spacing(surface: Surface, flow: float) -> tuple[float, bool]:
+    """Return the spacing, and whether to refine it in the narrow lumens.
+
+    `flow` is the inflow over the kinematic viscosity, and so a length in the surface's unit.
+    """
     widest, narrowest = surface.openings[0].diameter, surface.openings[-1].diameter
     coarsest, finest = (widest / across for across in ACROSS_WIDEST)
     affordable = max(finest, (abs(surface.volume) / NODES) ** (1 / 3))
@@ -52,22 +57,27 @@ def _spacing(surface: Surface, flow: float) -> float:
         if passage.diameter and len(passage.beyond) == len(surface.openings) - 1:  # it takes all the flow
             wall_units = of_developed_flow(spacing, flow / passage.area, passage.diameter, 1)
             spacing /= max(wall_units / THROAT_WALL_UNITS, 1)
-    return round_down(spacing)
+    is_refined = spacing < min(affordable, coarsest) / REFINED_BEYOND
+    return round_down(min(affordable, coarsest) if is_refined else spacing), is_refined
 
 
 def _heading(opening: Opening, unit: str, spacing: float) -> str:
+    """The spacing is zero if the lattice is refined."""
     name = opening.name or str(opening.number)
     key = name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else json.dumps(name, ensure_ascii=False)
     centre = ", ".join(f"{x:.4g}" for x in opening.centre)
-    width = f"{opening.diameter:.3g} {unit} wide, {opening.diameter / spacing:.0f} nodes"
+    width = f"{opening.diameter:.3g} {unit} wide" + (f", {opening.diameter / spacing:.0f} nodes" if spacing else "")
     return f"[lbm.openings.{key}]  # {width}, at ({centre})"
 
 
-def _tables(density: float, viscosity: float, remark: str, openings: Sequence[tuple[str, str]]) -> str:
+def _tables(
+    density: float, viscosity: float, is_refined: bool, remark: str, openings: Sequence[tuple[str, str]]
+) -> str:
     lines = [
         "[lbm]  # blood",
         f"density = {density:.6g}",
         f'viscosity = "{1e3 * viscosity:.6g} mPa*s"',
+        *[f"nodes_across = {NODES_ACROSS}  # the lattice is refined until each lumen has so many"] * is_refined,
         "",
         f"# {remark}",
     ]
@@ -83,14 +93,17 @@ def _at_rest(surface: Surface, source: Source) -> Starter:
     flows = {each: _resting_speed(each.diameter * size) * each.area for each in inlets}
     most = OUTLET_SPEED * math.fsum(each.area for each in surface.openings if each not in inlets)
     flows = {each: size**2 * flow * min(most / sum(flows.values()), 1) for each, flow in flows.items()}
-    spacing = _spacing(surface, sum(flows.values()) * DENSITY / VISCOSITY / size)
+    spacing, is_refined = _spacing(surface, sum(flows.values()) * DENSITY / VISCOSITY / size)
     conditions = {each: f'flow = "{1e6 * flow:.2g} mL/s"' for each, flow in flows.items()}
-    openings = [(_heading(each, unit, spacing), conditions.get(each, 'pressure = "0 Pa"')) for each in surface.openings]
+    openings = [
+        (_heading(each, unit, 0 if is_refined else spacing), conditions.get(each, 'pressure = "0 Pa"'))
+        for each in surface.openings
+    ]
     which = "The file names the inlet, which is given" if named else "The widest opening is taken for the inlet, at"
     remark = f"{which} a typical resting flow. Each opening takes a flow or a pressure."
     warnings = [f"{source.path}: no job in it has conditions for the model's caps, so typical ones are written."]
     is_project = source.path.is_dir() and any(each.name for each in surface.openings)
-    tables = _tables(DENSITY, VISCOSITY, remark, openings)
+    tables = _tables(DENSITY, VISCOSITY, is_refined, remark, openings)
     return Starter(unit, spacing, "steady", tables, other_units=others, warnings=warnings if is_project else ())
 
 
@@ -122,8 +135,8 @@ def _from_a_job(surface: Surface, source: Source, job: Job) -> Starter:
     mass = masses[nearest(masses, DENSITY * length**3 / job.density)]
     inflows = {name: cap.inflow for name, cap in job.caps.items() if cap.inflow is not None}
     peaks = {name: np.abs(rows[:, 1]).max() * job.density / job.viscosity for name, rows in inflows.items()}
-    spacing = _spacing(surface, max(peaks.values(), default=0))
-    for each in (each for each in surface.openings if peaks.get(each.name)):
+    spacing, is_refined = _spacing(surface, max(peaks.values(), default=0))
+    for each in (each for each in surface.openings if peaks.get(each.name) and not is_refined):
         wall_units = of_developed_flow(spacing, peaks[each.name] / each.area, each.diameter, 1)
         finest = min((abs(surface.volume) / MOST_NODES) ** (1 / 3), spacing)
         spacing = round_down(max(spacing / max(wall_units / THROAT_WALL_UNITS, 1), finest))
@@ -134,9 +147,14 @@ def _from_a_job(surface: Surface, source: Source, job: Job) -> Starter:
         if each.name in inflows and np.ptp(inflows[each.name][:, 1]):
             rows = (f"{time:.10g},{1e6 * length**3 * flow:.10g}\n" for time, flow in inflows[each.name])
             files[file] = "time (s),flow (mL/s)\n" + "".join(rows)
-        openings.append((_heading(each, unit, spacing), _condition(job.caps.get(each.name, Cap()), file, length, mass)))
+        openings.append(
+            (
+                _heading(each, unit, 0 if is_refined else spacing),
+                _condition(job.caps.get(each.name, Cap()), file, length, mass),
+            )
+        )
     remark = "The conditions are those of the project's job, in SI."
-    tables = _tables(job.density * mass / length**3, job.viscosity * mass / length, remark, openings)
+    tables = _tables(job.density * mass / length**3, job.viscosity * mass / length, is_refined, remark, openings)
     return Starter(unit, spacing, "steady", tables, cycles=CYCLES * bool(files), files=files, warnings=job.warnings)
 
 

@@ -19,7 +19,7 @@ import numpy as np
 from muphys.kit import Field, PairSum, Parameters, Vector, cross, dot, expect, maximum, norm
 from muphys_sph.delta_plus.volume import acting_correction
 from muphys_sph.equations import terms
-from muphys_sph.equations.renormalisation import at_the_surface, entries, in_plane, moments, ramp, renormalisation
+from muphys_sph.equations.renormalisation import NEAR, at_the_surface, entries, in_plane, moments, ramp, renormalisation
 from muphys_sph.fields import ACCELERATION, CONTACT_WEIGHT, DENSITY_RATE, FLUID, SURFACE, Sets
 from muphys_sph.protocols import Constants, Neighbour, Particle, Sums
 from muphys_sph.scheme import interactions
@@ -80,7 +80,8 @@ def _unevenness(i: Particle, sums: Sums, p: Constants) -> Vector:
 
 def riemann_dissipation(i: Particle, j: Neighbour, m: Meeting, p: Constants) -> Sums:
     speed = -m.approach / (m.pair.distance + 1e-6 * p.h)
-    signal = terms.limited_signal(speed, (i.divergence + j.divergence) / 2, m.pair.scale, p)
+    near_surface = ramp((i.near_surface + j.near_surface) / 2, 0, NEAR[0])
+    signal = terms.limited_signal(speed, (i.divergence + j.divergence) / 2, near_surface, m.pair.scale, p)
     return {"push": terms.riemann_dissipation(speed, signal, m.dw_over_r, p) * lighter(i, m, p)}
 
 

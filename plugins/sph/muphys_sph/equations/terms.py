@@ -125,12 +125,14 @@ def riemann_dissipation(speed: float, signal: float, dw_over_r: float, p: Consta
     return -p.rest_density * speed * minimum(maximum(signal, 0), p.sound_speed) * dw_over_r
 
 
-def limited_signal(speed: float, divergence: float, scale: float, p: Constants) -> float:
-    """Within the liquid, s = min(η w, −10 h ∇·v), so the flux acts only where the liquid is being compressed.
+def limited_signal(speed: float, divergence: float, near_surface: float, scale: float, p: Constants) -> float:
+    """Deep in the liquid, s = min(η w, −10 h ∇·v), so the flux acts only where the liquid is being compressed.
 
-    Pairs approach in any shear too. There η w alone would act as a Smagorinsky constant of about 0.45.
+    Pairs approach in any shear too. There η w alone acts as a Smagorinsky constant of about 0.45, which would spoil a
+    wake. Near a free surface it is kept, since a bore loses its energy to eddies that no particle resolves.
     """
-    return minimum(RIEMANN_LIMITER * speed, -COMPRESSION_SWITCH * p.h * scale * divergence)
+    signal = RIEMANN_LIMITER * speed
+    return maximum(minimum(signal, -COMPRESSION_SWITCH * p.h * scale * divergence), near_surface * signal)
 
 
 def objective_viscosity(viscosity: float, deforming: Vector, dw_over_r: float) -> Vector:

@@ -1,0 +1,1 @@
+"""A refined lattice: where its levels lie, and how they are joined."""
