@@ -99,7 +99,7 @@ def _ratios(plan: Plan) -> list[float]:
 
 
 def _coarse_plan(plan: Plan, ratio: float) -> Plan:
-    case = plan.given
+    case = plan.case if plan.case.coarsening == 1 else plan.given  # as the run's case.toml has it
     is_periodic = isinstance(plan.watcher, Cycles)
     ending = {"until": None, "cycles": MOST_CYCLES} if is_periodic else {"until": STEADY, "cycles": None}
     watching: dict[str, object] = {"steps": None, "start": QUICK, "limit": None, "watch": {}, "tolerance": TOLERANCE}

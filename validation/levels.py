@@ -11,9 +11,9 @@ from muphys.arrays import Array
 from muphys.output.means import with_error
 from muphys.output.result import Result
 from validation import pulse
-from validation.fast_pipes import LENGTH, RADIUS, VISCOSITY, Pipe
+from validation.fast_pipes import LENGTH, Pipe
 from validation.measurements import Measurement, at_most, equal, noted, within
-from validation.pipe import END
+from validation.pipe import END, RADIUS, VISCOSITY
 from validation.trial import Trial
 
 PIPES = ((6, 3, 2), 50, 10), ((1, 2, 2), 300, 12), ((1, 0, 0), 100, 12)  # the axis, Re, and the coarse nodes across
@@ -32,7 +32,7 @@ def check_pipes(trial: Trial) -> Iterator[Measurement]:
         for axis, reynolds, across in PIPES:
             pipe = Pipe(np.array(axis) / np.linalg.norm(axis), reynolds, across)
             zone = _zone(LENGTH / 2 * pipe.axis, pipe.axis, RADIUS / 2, 2)
-            changes = {"lbm.refinement.middle": zone, "run": {"until": "steady", "tolerance": 3e-5}}
+            changes: dict[str, Any] = {"lbm.refinement.middle": zone, "run": {"until": "steady", "tolerance": 3e-5}}
             result = trial.run(pipe.case(), f"re-{reynolds}", changes)
             name, wall = f"along {axis} at Re {reynolds}", result.frame("wall")
             imbalance = result.series["opening.2.flow"][-1] / result.series["opening.in.flow"][-1] + 1

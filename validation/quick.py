@@ -1,5 +1,6 @@
 """Quick starts: the work that they save, and the error bars that they give."""
 
+import json
 import tomllib
 from collections.abc import Iterator
 from pathlib import Path
@@ -9,8 +10,9 @@ import numpy as np
 
 from muphys.output.result import Result
 from validation.drag import SIDE, SPHERES
-from validation.fast_pipes import DENSITY, LENGTH, RADIUS, VISCOSITY, Pipe
+from validation.fast_pipes import DENSITY, LENGTH, Pipe
 from validation.measurements import Measurement, at_least, at_most, equal, noted
+from validation.pipe import RADIUS, VISCOSITY
 from validation.trial import Trial
 
 # The spacing in mm and the inflow in mL/s of each case, and the updates that it took in the release, from rest. The
@@ -25,9 +27,11 @@ INLET = "opening.1.pressure"
 
 
 def _vessel(trial: Trial, file: str, spacing: float, flow: float) -> dict[str, Any]:
+    folder = trial.shared("data/vessels")
+    unit = json.loads((folder / "facts.json").read_text(encoding="utf-8"))[file]["unit"]
     return {
         "run": {"until": "steady"},
-        "domain": {"geometry": trial.shared("data/vessels") / file, "unit": "mm", "spacing": spacing},
+        "domain": {"geometry": folder / file, "unit": unit, "spacing": f"{spacing} mm"},
         "lbm": {"density": DENSITY, "viscosity": VISCOSITY, "openings": {"1": {"flow": 1e-6 * flow}}},
     }
 

@@ -236,6 +236,8 @@ class Recorder:
         checks = list(checks_of(plan, self._out, status, series, self._loop.diagnostics.warnings))
         if status != "finished":
             return checks
+        if isinstance(plan.ending, WhenSteady):
+            self._loop.diagnostics.warnings += plan.ending.warnings()
         self._bars = error_bars(self._loop.start, series, plan.watcher, has_settled=plan.ending is plan.watcher)
         return [*checks, *self._bars.checks()]
 

@@ -25,6 +25,7 @@ class Answer:
     scale: float  # the size against which its error is measured; above zero
     unit: str = ""
     order: float = 2  # of its convergence with the spacing
+    tolerance: float = 0.1  # over the scale: the error beyond which the verdict is doubtful
     most_error: float = math.inf  # over the scale: a bound that is known by other means
 
 
@@ -42,6 +43,7 @@ class Settling:
     time: float
     period: float | None = None
     _: KW_ONLY
+    fastest: float = 1.0  # of `time`: the answer's errors may decay as quickly as this, if they are seen to
     answer: Callable[[Mapping[str, float]], Mapping[str, Answer]] | None = None
 
     def scales(self, row: Mapping[str, float]) -> dict[str, float]:

@@ -61,7 +61,8 @@ def test_a_simvascular_project_gives_its_conditions_in_si(cli, tmp_path, millime
     case, _ = new(cli, project(tmp_path, 2, **in_mm) if millimetres else project(tmp_path))
     lbm = case.physics["lbm"]
     root, windkessel = lbm.openings["root"], lbm.openings["iliac"].windkessel
-    assert (case.domain.unit, case.run.cycles, root.profile) == ("mm" if millimetres else "cm", 3, "plug")
+    assert (case.domain.unit, case.run.cycles, root.profile) == ("mm" if millimetres else "cm", 2, "plug")
+    assert case.run.start == "quick"
     assert (lbm.density, lbm.viscosity, root.flow.history.at(0.3), root.flow.history.period) == pytest.approx(
         (1060, 0.004, 2e-6, 0.8)
     )

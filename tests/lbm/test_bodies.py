@@ -16,7 +16,7 @@ def box(*corners):
 
 def flow(out, geometry, periodic, run=None, **lbm):
     case = {
-        "run": run or {"until": "steady"},
+        "run": run or {"until": "steady", "tolerance": 9e-5},
         "domain": {"unit": "mm", "spacing": 1, "geometry": geometry, "periodic": list(periodic)},
         "output": {"report": False},
         "lbm": {"density": 1000, "viscosity": VISCOSITY, "wall_stress": False, **lbm},

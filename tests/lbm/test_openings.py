@@ -9,6 +9,7 @@ import muphys
 AXIS, LENGTH, RADIUS = np.array([6, 3, 2]) / 7, 7e-3, 1e-3
 FLOW, VISCOSITY, MMHG = 5e-8, 3.5e-3, 133.322387415
 GRADIENT = 8 * VISCOSITY * FLOW / (np.pi * RADIUS**4)
+FROM_REST = {"run.start": "rest"}
 
 
 def pipe(out, openings, changes=None):
@@ -42,7 +43,7 @@ def against_poiseuille(result, flow):
 
 @pytest.fixture(scope="module")
 def plain(tmp_path_factory):
-    return pipe(tmp_path_factory.mktemp("plain"), {"1": {"flow": FLOW}})
+    return pipe(tmp_path_factory.mktemp("plain"), {"1": {"flow": FLOW}}, FROM_REST)
 
 
 def test_the_flow_that_is_asked_for_goes_in_and_comes_out(plain):
@@ -74,7 +75,7 @@ def test_a_difference_of_pressure_drives_poiseuilles_flow(tmp_path):
 
 
 def test_100_mmhg_at_the_outlet_changes_only_the_pressure(tmp_path, plain):
-    raised = pipe(tmp_path, {"1": {"flow": FLOW}, "2": {"pressure": "100 mmHg"}})
+    raised = pipe(tmp_path, {"1": {"flow": FLOW}, "2": {"pressure": "100 mmHg"}}, FROM_REST)
     before, after = plain.frame("lbm"), raised.frame("lbm")
     assert np.array_equal(after["velocity"], before["velocity"])
     assert after["pressure"].astype(float) - before["pressure"] == pytest.approx(100 * MMHG, abs=2e-3)

@@ -48,7 +48,12 @@ def test_a_large_vessel_gets_a_coarser_lattice(proposed):
 
 
 def test_a_narrow_outlet_is_resolved_however_large_the_vessel(proposed):
-    assert 1e-3 / proposed(6, 1, 300).domain.spacing >= 6
+    case = proposed(6, 1, 300)
+    assert 6e-3 / case.domain.spacing < 30 and case.physics["lbm"].nodes_across >= 7
+
+
+def test_a_vessel_of_one_width_is_not_refined(proposed):
+    assert proposed(6, 4, 30).physics["lbm"].nodes_across is None
 
 
 def test_a_stenosis_gets_a_spacing_that_passes_the_checks(cli, tmp_path):
@@ -58,7 +63,7 @@ def test_a_stenosis_gets_a_spacing_that_passes_the_checks(cli, tmp_path):
     corners = [(32 * ring + n + 1, 32 * ring + (n + 1) % 32 + 1) for ring in range(4) for n in range(32)]
     (tmp_path / "vessel.obj").write_text("\n".join(lines + [f"f {a} {b} {b + 32} {a + 32}" for a, b in corners]))
     assert cli("new", "vessel.obj").status == 0
-    case = muphys.load_case("vessel.toml", {"lbm.wall_stress": False})
+    case = muphys.load_case("vessel.toml", {"lbm.wall_stress": False, "run.start": "rest"})
     assert 0.9e-3 / case.domain.spacing > 7
     with muphys.Simulation(case, threads=1) as simulation:
         assert simulation.warnings == []

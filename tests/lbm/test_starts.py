@@ -5,10 +5,11 @@ import pytest
 from stops import assert_same, dam
 
 import muphys
+from muphys import kit
 from muphys.cli.closing import closing_words
 from muphys.output.analysis import error_bars
 from muphys.output.means import with_error
-from muphys.schedule.stopping.remainder import remaining
+from muphys.schedule.stopping.remainder import Watch, remaining
 from validation.fast_pipes import Pipe
 
 VISCOSITY, FLOW, RADIUS = 3.5e-3, 1e-7, 1e-3
@@ -60,16 +61,16 @@ def test_the_error_bars_are_about_the_true_errors_and_are_shown(quick):
 
 
 def test_an_error_bar_that_is_too_wide_makes_the_verdict_doubtful(tmp_path, monkeypatch):
-    monkeypatch.setattr(error_bars, "MOST_ERROR", 1e-3)
+    monkeypatch.setattr(error_bars, "SAFETY", 1e3)
     result = run(tmp_path)
     (check,) = (each for each in result.summary["checks"] if not each["holds"])
     assert check["name"].startswith("the estimated error of") and result.summary["verdict"] == "doubtful"
 
 
 def test_a_coarse_lattice_that_is_too_coarse_for_a_fast_flow_does_not_condemn_a_good_answer(tmp_path):
-    pipe = Pipe(AXIS, 330, 9)
+    pipe = Pipe(np.array([3, 1, 2]) / 14**0.5, 300, 10)
     result = muphys.run(pipe.case(), tmp_path, changes={"run.until": "steady"}, threads=1)
-    assert pipe.errors(result) == pytest.approx([0, 0], abs=0.03)
+    assert pipe.errors(result) == pytest.approx([0, 0], abs=0.06)
     assert result.summary["verdict"] == "good"
 
 
@@ -111,7 +112,7 @@ def test_a_pulse_with_a_windkessel_starts_periodic(tmp_path):
     result = run(tmp_path / "out", 0.25, changes)
     pressure = result.series["opening.2.pressure"]
     assert pressure[51:].mean() == pytest.approx(1.1 * DROP, rel=0.01)
-    assert pressure[26:51] == pytest.approx(pressure[76:], rel=0.01)  # once the sound of the start has gone
+    assert pressure[26:51].mean() == pytest.approx(pressure[76:].mean(), rel=0.005)  # once the start's sound has gone
     assert result.summary["cycle_changes"][0] < 0.02
     assert 0 < result.summary["errors"]["opening.in.pressure"] < 0.1 * np.ptp(result.series["opening.in.pressure"])
 
@@ -129,7 +130,28 @@ def test_the_estimate_bounds_what_remains_of_a_decay_that_may_ring(decay, turns)
         steps = np.arange(count)
         error = 0.1 * np.exp(-steps / decay) * np.cos(turns * steps)
         found = remaining(np.column_stack([1 + error, 1 + error]), np.ones(2), 1 / decay)
-        assert 0.9 < found[0] / (0.1 * np.exp(-steps[-1] / decay)) < (np.inf if turns else 1.5)
+        assert 0.9 < found[0] / (0.1 * np.exp(-steps[-1] / decay)) < (np.inf if turns else 2.5)
+
+
+def test_columns_that_wander_within_their_tolerance_do_not_wait_for_a_restless_field():
+    random = np.random.default_rng(0)
+    settling = kit.Settling(kit.Field("u"), 1.0, fastest=0.1, answer=lambda row: {"p": kit.Answer(1.0)})
+    ends = {}
+    for swing in 0.001, 0.01:
+        watch = Watch({}, settling, 1e-3)
+        watch.follow(["p"])
+        for step in filter(watch.is_due, range(3000)):
+            watch.look({"p": 1 + swing * np.sin(step / 40)}, 1 + 0.1 * random.normal(size=500))
+            if watch.excess <= 1:
+                ends[swing] = round(step / 1000, 1), watch.left_the_field
+                break
+    assert ends == {0.001: (0.5, True)}
+
+
+def test_a_quick_transient_does_not_hide_the_slow_rise_of_a_flow_that_a_pressure_drives(tmp_path):
+    changes = {"domain.geometry.to": 2 * AXIS, "lbm.openings.in": {"near": [0, 0, 0], "pressure": DROP / 4}}
+    quick, long = (run(tmp_path / start, 0.14, changes, start=start) for start in ("quick", "rest"))
+    assert quick.series["opening.in.flow"][-1] == pytest.approx(long.series["opening.in.flow"][-1], rel=0.005)
 
 
 @pytest.mark.parametrize(

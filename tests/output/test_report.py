@@ -62,7 +62,7 @@ def test_the_checks_are_those_of_the_last_frame(tank):
 
 
 def test_a_coarse_and_short_flow_is_called_doubtful(cli, tmp_path):
-    changes = "domain.spacing=0.5", "run.steps=20", "lbm.wall_stress=false"
+    changes = "domain.spacing=0.5", "run.steps=20", "run.start=rest", "lbm.wall_stress=false"
     assert cli("run", "pipe", "--out=out", *(f"--set={each}" for each in changes)).status == 0
     texts = Page((tmp_path / "out" / "report.html").read_text(encoding="utf-8")).texts
     after = {text: texts[n + 1 : n + 4] for n, text in enumerate(texts)}

@@ -21,7 +21,6 @@ from muphys.schedule.stopping.cycles import Cycles
 
 SAFETY = 1.25
 FAR_OFF = 0.01, 0.3  # the relative differences between which the order is raised; set on the vessels of the validation
-MOST_ERROR = 0.1  # of a column's scale
 FEWEST_CYCLES = 2  # since means over a cycle are whole only in the second
 
 
@@ -35,9 +34,10 @@ class ErrorBars(NamedTuple):
 
     def checks(self) -> Iterator[Check]:
         if relative := {column: error / self.answer[column].scale for column, error in self.errors.items()}:
-            worst = max(relative, key=relative.__getitem__)
+            worst = max(relative, key=lambda column: relative[column] / self.answer[column].tolerance)
+            bound = self.answer[worst].tolerance
             advice = "It differs much from that of the coarse lattice which the run started on. Use a finer spacing."
-            yield Check(f"the estimated error of {worst}", relative[worst], MOST_ERROR, advice, percent=True)
+            yield Check(f"the estimated error of {worst}", relative[worst], bound, advice, percent=True)
 
 
 NONE = ErrorBars({}, {})

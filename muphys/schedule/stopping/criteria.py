@@ -220,6 +220,15 @@ class WhenSteady:
         end = (self._looked + (looks_left + 1) * self._every) * self._steps.time_step  # two looks must be steady
         return min(clock.time / min(end, self.limit), 1.0)
 
+    def warnings(self) -> list[str]:
+        """Those of a run that has just finished."""
+        if not (self._watches_columns and self.columns.left_the_field):
+            return []
+        return [
+            f"The answer has settled, but the {self._settling.field.name} was still changing, as a jet's may. "
+            "So the last frame is a snapshot. To wait for the field too, set [run] tolerance = 9e-5 and resume."
+        ]
+
     def remark(self) -> str:
         if self._watches_columns and self.columns.excess < math.inf and not self._stalled():
             return f"the error that remains is {self.columns.excess:.2g} times its tolerance"

@@ -18,10 +18,12 @@ from muphys.schedule.stopping.stationarity import PROJECTIONS, projected
 FEWEST_LOOKS = 12
 MOST_LOOKS = 128  # beyond which every other is dropped, and looks are taken half as often
 SLOWEST = 10  # settling times: the longest decay that is allowed for
-COLUMN_TOLERANCE = 0.003  # of the default watch
+COLUMN_PART = 0.03  # of the error that a column of the answer may have, that which may come of stopping
+QUIET = 0.5  # settling times, after which columns that only wander a little need not wait for the field
 FIELD_TOLERANCES = 1e-4, 0.02  # its least and greatest for the field
 COARSE_TOLERANCE = 5e-4  # for the field of a coarse start that began at rest
 STILL_RISING = 0.1  # with more error than this in the field, a column may not have begun to move
+LEAST_FLUCTUATION = 0.001  # of a column, that ends a coarse start which does not settle
 STALLED = 0.7  # the ratio of the moves, above which columns that go to and fro are taken to keep doing so
 
 
@@ -36,11 +38,12 @@ def _windows(looks: Array) -> tuple[Array, Array]:
     return looks[-2 * width - 1 : -width], looks[-width - 1 :]
 
 
-def remaining(looks: Array, scales: Array, interval: float) -> Array:
+def remaining(looks: Array, scales: Array, interval: float, fastest: float = 0.01) -> Array:
     """Return the relative error of each column, and then of the field.
 
     A look is a row with the columns, and then the field's projections. `scales` has a size for each column and for the
-    field. `interval` is that between the looks, in settling times.
+    field. `interval` is that between the looks, and `fastest` the shortest decay that is believed, in settling times.
+    A quick transient would otherwise hide a slow one.
     """
     if len(looks) < FEWEST_LOOKS:
         return np.full(len(scales), math.inf)
@@ -48,8 +51,18 @@ def remaining(looks: Array, scales: Array, interval: float) -> Array:
     ratios = np.full(len(scales), late[-1] / max(early[-1], 1e-300))
     # One column may happen to pause, so their ratio is that of the greatest move; or the field's, if that is greater.
     ratios[:-1] = max(ratios[-1], late[:-1].max(initial=0) / early[:-1].max(initial=1e-300))
-    ratios = np.minimum(ratios, math.exp(-(len(looks) // 4) * interval / SLOWEST))
+    window = len(looks) // 4 * interval
+    ratios = np.clip(ratios, math.exp(-window / fastest), math.exp(-window / SLOWEST))
     return late * np.maximum(ratios / (1 - ratios), 0.5)
+
+
+def wandering(looks: Array, scales: Array, interval: float, fastest: float) -> Array:
+    """Return the error of each column, if it is taken to stay in the band that it has had over the last half."""
+    duration = (len(looks) - 1) * interval
+    if len(looks) < FEWEST_LOOKS or duration < QUIET:
+        return np.full(len(scales), math.inf)
+    band = np.ptp(looks[len(looks) // 2 :, : len(scales)], axis=0)
+    return band / scales * max(1 / math.expm1(min(duration / 2 / fastest, 9)), 1)
 
 
 class Watch:
@@ -65,7 +78,8 @@ class Watch:
         self._looks: list[Array] = []
         self.errors: dict[str, float] = {}  # that remain in the watched columns, in SI
         self.excess = math.inf  # the greatest error over its tolerance
-        self._field_excess = math.inf
+        self.field_error = math.inf  # relative
+        self.left_the_field = False  # whether the columns have settled, and the field has not
 
     def follow(self, columns: Iterable[str]) -> None:
         self._columns = [name for name in columns if name != "time"]
@@ -94,9 +108,12 @@ class Watch:
             self._every *= 2
         self._judge()
 
+    def _row(self) -> dict[str, float]:
+        return dict(zip(self._columns, self._looks[-1].tolist(), strict=False))
+
     def _watched(self) -> tuple[list[str], Array, Array]:
         """Return the columns that count, the looks at them, and the scales."""
-        row = dict(zip(self._columns, self._looks[-1].tolist(), strict=False))
+        row = self._row()
         known = self._settling.scales(row)
         scales = {name: known.get(name, abs(row[name])) for name in self._asked} or dict(known)
         numbers = [self._columns.index(name) for name in scales]
@@ -108,17 +125,26 @@ class Watch:
         if not self._looks:
             return
         names, looks, scales = self._watched()
-        errors = remaining(looks, scales, self._every / self._steps_to_settle)
-        self.errors = dict(zip(names, (errors * scales).tolist(), strict=False))
+        times = self._every / self._steps_to_settle, self._settling.fastest
+        errors = remaining(looks, scales, *times)
+        known = self._settling.answer(self._row()) if self._settling.answer else {}
+        tolerances = np.array([self._asked.get(name) or COLUMN_PART * known[name].tolerance for name in names])
         # The nearer the start was to the solution, the more exact the lattice is, and the longer it pays to wait.
         change = np.sqrt(np.sum((looks[-1] - looks[0])[-PROJECTIONS:] ** 2)) / scales[-1]
         of_field = STILL_RISING if self._asked else float(np.clip(2 * change**2, *FIELD_TOLERANCES))
-        self.excess = float(np.max(errors / [*(self._asked.get(name, COLUMN_TOLERANCE) for name in names), of_field]))
-        self._field_excess = float(errors[-1] / COARSE_TOLERANCE)
+        self.field_error = float(errors[-1])
+        self.excess = float(np.max(errors / [*tolerances, of_field]))
+        bands = wandering(looks, scales[:-1], *times)
+        is_restless = self.field_error > FIELD_TOLERANCES[1] and bool(names)
+        self.left_the_field = self.excess > 1 and is_restless and bool(np.all(bands <= tolerances))
+        if self.left_the_field:
+            errors = bands
+            self.excess = float(np.max(bands / tolerances))
+        self.errors = dict(zip(names, (errors[: len(names)] * scales[:-1]).tolist(), strict=True))
 
     def will_do_as_a_start(self, *, from_rest: bool) -> bool:
         """Tell whether a coarse run has settled, or only fluctuates."""
-        if max(self.excess, self._field_excess * from_rest) <= 1:
+        if self.excess <= 1 and (self.left_the_field or not from_rest or self.field_error <= COARSE_TOLERANCE):
             return True
         if len(self._looks) < FEWEST_LOOKS or len(self._looks) * self._every < self._steps_to_settle / 2:
             return False
@@ -126,7 +152,7 @@ class Watch:
         early, late = (window[:, : len(names)] / scales[:-1] for window in _windows(looks))
         before, now = (np.ptp(window, axis=0).max(initial=0) for window in (early, late))
         goes_to_and_fro = np.abs(np.diff(late, axis=0)).sum() > 3 * np.abs(late[-1] - late[0]).sum()
-        return bool(now > max(STALLED * before, COLUMN_TOLERANCE / 3) and goes_to_and_fro)
+        return bool(now > max(STALLED * before, LEAST_FLUCTUATION) and goes_to_and_fro)
 
     def answer(self) -> dict[str, float]:
         """Return the columns' last values; or if they have not settled, their means over the last window."""

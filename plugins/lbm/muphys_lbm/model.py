@@ -292,7 +292,11 @@ def flow_model(settings: FlowSettings, domain: Domain) -> Model:
         output=OnLevels(flows, lattice) if isinstance(lattice, NestedLattice) else flows[0],
         series=series,
         settling=Settling(
-            VELOCITY, settling, conditions.period or None, answer=partial(answer_in, scales.peak_speed, wall_units)
+            VELOCITY,
+            settling,
+            conditions.period or None,
+            fastest=estimates.FLOW_DRIVEN if conditions.flows or conditions.windkessels else 1.0,
+            answer=partial(answer_in, scales.peak_speed, wall_units),
         ),
         derived_settings={
             "max_speed": scales.peak_speed or None,

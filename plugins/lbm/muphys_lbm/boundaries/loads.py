@@ -140,6 +140,7 @@ def force_gauges(
         if level < len(levels) - 1:
             return {}
         totals = by_level.sum(axis=0)
+        by_level[:] = 0  # nothing is kept from one row to the next
         rim_densities = over_rims(totals[:, 3]) / np.where(rim_weights > 0, rim_weights, 1)
         corrections = missing * (rim_densities * p.pressure_unit)[:, None]
         corrections[0] = -corrections.sum(axis=0)

@@ -296,7 +296,6 @@ def driving_stage(control: OutletControl, harmonics: Array, parameters: Paramete
 def trimming_stages(boundaries: Sequence[Boundary], control: OutletControl, parameters: Parameters) -> list[Reduce]:
     """The outlets' control acts once the flows through all of them are known."""
     last_outlets = [each for each in boundaries if each.leave is pressure_condition][-1:]
-    outflows = np.zeros(len(control.flow_units))
 
     def terms(link: OpeningLink, p: OpeningParameters) -> tuple[float, float]:
         return link.excess, link.flux
@@ -308,9 +307,9 @@ def trimming_stages(boundaries: Sequence[Boundary], control: OutletControl, para
         rate = min(control.every / (2 * p.crossing_steps), 0.5)
         p.trim[numbers] += (excess - p.trim[numbers]) * rate
         p.inflow[numbers] += (np.maximum(flow, 0) - p.inflow[numbers]) * rate
-        outflows[numbers] = -flow
+        p.outflows[numbers] = -flow
         if boundary in last_outlets:
-            control.update_outlets(outflows, p)
+            control.update_outlets(p)
 
     return [
         Reduce(

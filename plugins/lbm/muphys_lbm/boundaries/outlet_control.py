@@ -26,7 +26,7 @@ from muphys_lbm.setup.scales import Scales
 
 RAMP_CROSSINGS = 6  # of the domain, by sound
 STIFFNESS = 3  # of the absorbers' chambers, over that of the lattice's fluid
-SOFTER = 0.5  # the same, where only a steady state is sought. The sound of a quick start then dies in half the time
+SOFTER = 0.5  # the same, after a quick start of a steady inflow. Its sound then dies in half the time
 
 FORMER_NAMES = {  # in the checkpoints of earlier versions
     "mass_correction": "refill",
@@ -52,6 +52,7 @@ class ControlState(Protocol):
     head_start: float  # steps of the ramp that are left out, since the run did not start from rest
     ramp: float  # from 0 at the start to 1
     prescribed: Array  # by opening: the case's own flow or density, times the ramp
+    outflows: Array  # by opening: the flow that leaves it, as last measured
     corrections: Array  # by opening: the density that the circuit adds
     absorber_densities: Array  # by outlet: that in the chamber of its absorber
 
@@ -120,6 +121,7 @@ class OutletControl:
             "head_start": 0.0,
             "ramp": 0.0,
             "prescribed": np.zeros(self._size),
+            "outflows": np.zeros(self._size),
             "corrections": np.zeros(self._size),
             "absorber_densities": np.zeros(len(self._outlets)),
         }
@@ -186,16 +188,16 @@ class OutletControl:
         p.reference_pressure = p.common_pressure + p.pressure_offset
         return p.ramp * phases
 
-    def update_outlets(self, outflows: Array, p: ControlState) -> None:
+    def update_outlets(self, p: ControlState) -> None:
         """Choose the outlets' densities for the next few steps, from the flow that now leaves each opening."""
-        outflow = (outflows * self._node_areas)[self._outlets]
+        outflow = (p.outflows * self._node_areas)[self._outlets]
         prescribed = p.prescribed[self._outlets]
         inflow = (p.prescribed * self._node_areas)[self._inlets].sum()
         z = self._impedance
 
         # At a new density, the flow will be outflow - (density - target) / z. With the absorber, that gives
         # density = no_flow_density - inner_resistance x ideal_flow.
-        stiffness = SOFTER if p.head_start and len(self._phase_rates) == 1 else STIFFNESS
+        stiffness = SOFTER if p.head_start and len(self._phase_rates) == 1 and len(self._inlets) else STIFFNESS
         absorber_rate = stiffness * self.every / self.crossing_steps
         factor = 1 + absorber_rate
         no_flow_density = (p.absorber_densities + factor * (z * outflow + p.target[self._outlets])) / (1 + factor)

@@ -9,6 +9,7 @@ from muphys_lbm.diagnostics.wall_stress import MEAN_STRESS
 
 UNITS = {"pressure": "Pa", "flow": "m^3/s", "force": "N", "velocity": "m/s"}
 ERROR_AT_THE_BOUND = 0.06  # of Δ⁺: the worst of the pipes in `validation/fast_pipes.py`
+WALL_TOLERANCE = 0.25  # of the mean stress, whose error is several times that of the drag on a small solid
 LEAST_FLOW = 0.01  # of the greatest. A flow that is smaller is measured against this
 LEAST_VECTOR = 0.1  # likewise, of the greatest force, or of the peak speed
 
@@ -45,5 +46,5 @@ def answer_in(peak_speed: float, wall_units: Check, row: Mapping[str, float]) ->
     most = _most_error(wall_units)
     answer = {name: Answer(scale, UNITS.get(_kind(name), ""), most_error=most) for name, scale in scales.items()}
     # It is extrapolated to a surface of flat facets, and converges more slowly than the flow.
-    answer[MEAN_STRESS] = Answer(row.get(MEAN_STRESS, 0), "Pa", order=1, most_error=most)
+    answer[MEAN_STRESS] = Answer(row.get(MEAN_STRESS, 0), "Pa", order=1, tolerance=WALL_TOLERANCE, most_error=most)
     return {column: each for column, each in answer.items() if each.scale > 0}

@@ -18,6 +18,7 @@ PEAK_OVER_MEAN = 2  # as in Poiseuille flow
 FIRST_BESSEL_ZERO = 2.405
 THROAT_FRACTION = 0.05  # of the whole flow, through one tile
 STORING = 0.2  # of (ωL/c)², the RMS error of the flow along a pipe whose outlet is controlled
+FLOW_DRIVEN = 0.1  # of the settling time, where the flow is given and only its profile has to settle
 LINKS_PER_FACE = 5  # that a flat wall cuts, for each node beside it
 
 

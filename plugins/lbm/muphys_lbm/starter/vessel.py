@@ -57,7 +57,7 @@ def _spacing(surface: Surface, flow: float) -> tuple[float, bool]:
         if passage.diameter and len(passage.beyond) == len(surface.openings) - 1:  # it takes all the flow
             wall_units = of_developed_flow(spacing, flow / passage.area, passage.diameter, 1)
             spacing /= max(wall_units / THROAT_WALL_UNITS, 1)
-    is_refined = spacing < min(affordable, coarsest) / REFINED_BEYOND
+    is_refined = bool(spacing < min(affordable, coarsest) / REFINED_BEYOND)
     return round_down(min(affordable, coarsest) if is_refined else spacing), is_refined
 
 

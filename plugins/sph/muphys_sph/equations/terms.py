@@ -21,6 +21,7 @@ LEAST_TENSION = 0.001  # and at one
 CAVITATION = 0.03  # in ρ₀ c²: the suction at which a cavity grows in a liquid that no air can get into
 DAMPER = 0.5  # α₂; at the default time step, 0.7 is still stable and 1 is not
 RIEMANN_LIMITER = 3  # η
+GENTLE = 0.002  # in c: the speed of approach in a wave whose slope is about 0.1
 COMPRESSION_SWITCH = 10  # a 2-D dam break is much the same with 40
 
 
@@ -130,9 +131,10 @@ def limited_signal(speed: float, divergence: float, near_surface: float, scale: 
 
     Pairs approach in any shear too. There η w alone acts as a Smagorinsky constant of about 0.45, which would spoil a
     wake. Near a free surface it is kept, since a bore loses its energy to eddies that no particle resolves.
+    There it is η (w − 0.002 c), which leaves alone a wave that does not break.
     """
-    signal = RIEMANN_LIMITER * speed
-    return maximum(minimum(signal, -COMPRESSION_SWITCH * p.h * scale * divergence), near_surface * signal)
+    compressed = minimum(RIEMANN_LIMITER * speed, -COMPRESSION_SWITCH * p.h * scale * divergence)
+    return maximum(compressed, near_surface * RIEMANN_LIMITER * (speed - GENTLE * p.sound_speed))
 
 
 def objective_viscosity(viscosity: float, deforming: Vector, dw_over_r: float) -> Vector:
