@@ -19,7 +19,7 @@ from muphys.case.units import quantity, show, show_point
 from muphys.domain.domain import Domain
 from muphys.domain.grid.tiles import TileGraph
 from muphys.domain.interpolation.footprint import Footprint
-from muphys.domain.interpolation.points import Points, section_points, spacings_at, wall_points
+from muphys.domain.interpolation.points import Points, points_at, section_points, spacings_at, wall_points
 from muphys.domain.interpolation.solution import Solution
 from muphys.domain.lattice.build import lay_lattice, round_down
 from muphys.domain.lattice.centrelines import Centrelines, centrelines
@@ -160,6 +160,7 @@ __all__ = [
     "norm",
     "over_time",
     "passages",
+    "points_at",
     "product",
     "quantity",
     "quantity_or_table",

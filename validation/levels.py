@@ -38,10 +38,10 @@ def check_pipes(trial: Trial) -> Iterator[Measurement]:
             imbalance = result.series["opening.2.flow"][-1] / result.series["opening.in.flow"][-1] + 1
             yield within(f"{name}: outflow against inflow", imbalance, 1e-5, "")
             yield within(f"{name}: error of the drop", pipe.errors(result)[0], 0.03)
-            ring = (wall["position"] @ pipe.axis * across / (4 * RADIUS)).astype(int).clip(0)  # two coarse spacings
-            means = np.bincount(ring, wall["area"] * wall["tawss"]) / np.bincount(ring, wall["area"])
-            errors = (means / (4 * VISCOSITY * pipe.speed / RADIUS) - 1)[across // 2 : -across // 2]
-            plot.plot(np.linspace(1, 9, len(errors)), 100 * errors, label=name)
+            ring = (wall["position"] @ pipe.axis / RADIUS * 2).astype(int).clip(0)  # a quarter of a diameter long
+            sums, areas = (np.bincount(ring, weights)[4:36] for weights in (wall["area"] * wall["tawss"], wall["area"]))
+            errors = sums[areas > 0] / areas[areas > 0] / (4 * VISCOSITY * pipe.speed / RADIUS) - 1
+            plot.plot(np.linspace(1.125, 8.875, 32)[areas > 0], 100 * errors, label=name)
             yield at_most(f"{name}: worst error of a ring's wall stress", np.abs(errors).max(), 0.1, "%")
         plot.set(xlabel="diameters from the inlet", ylabel="error of the wall stress, %")
         plot.legend()

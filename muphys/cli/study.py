@@ -9,6 +9,7 @@ import numpy as np
 
 import muphys
 from muphys.case.loading import Case, load_case
+from muphys.case.tables import TOLERANCE
 from muphys.case.units import show
 from muphys.errors import InputError, RunError
 from muphys.output import folder
@@ -25,6 +26,8 @@ def _cases(case: Case, given: list[str]) -> list[Case]:
     if case.run.steps is not None:
         problem = "a number of steps is another time at each spacing. Remove it, and give `until` or `cycles`."
         raise case.refuse(["run", "steps"], problem)
+    if case.run.is_steady and case.run.tolerance == TOLERANCE:  # or stopping early would blur the small changes
+        case = load_case(case, {"run.tolerance": 0.9 * TOLERANCE})
     spacings = given or [f"{case.domain.spacing * RATIO**n:.4g} m" for n in (1, 0, -1)]
     cases = sorted((load_case(case, {"domain.spacing": each}) for each in spacings), key=lambda c: -c.domain.spacing)
     if len(cases) != 3 or np.diff(np.log([each.domain.spacing for each in cases])).max() > -0.05:

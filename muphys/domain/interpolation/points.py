@@ -220,3 +220,8 @@ def section_points(
         if not count:
             raise domain.refuse([*key, "at"], "the lattice has no node there. Move it, or use a finer spacing.")
     return points
+
+
+def points_at(name: str, lattice: Lattice | NestedLattice, domain: Domain, where: Array) -> Points:
+    """Points within the fluid, which every rank must give alike. Each has an `area` of 1, or 0 if no node is near."""
+    return Points(name, lattice, domain, where, np.ones(len(where)), np.zeros_like(where), False)

@@ -99,8 +99,12 @@ class _Overlap:
         self.count, self._place = labels(self._cells, coarse.grid)
         self._readable = {id(coarse): dilated(fine.laid, fine.grid, 1), id(fine): dilated(coarse.laid, coarse.grid, 1)}
 
-    def borders(self, coarse: int) -> list[Border]:
-        return [Border(coarse, self._first + 2 * n, self._first + 2 * n + 1) for n in range(self.count)]
+    def borders(self, level: int) -> list[Border]:
+        coarse, fine = self._coarse, self._fine
+        keys = (dilated(coarse.leaves, coarse.grid, 1) & coarse.laid & parents(fine.leaves)).keys()
+        place = self._place[self._cells.holding(keys)]
+        middles = [coarse.grid.positions(keys[place == n]) for n in range(self.count)]
+        return [Border(level, self._first + 2 * n, self._first + 2 * n + 1, each) for n, each in enumerate(middles)]
 
     def patches(self, level: _Level, keys: Array, c: Array) -> Array:
         """Return the patch of these links, or the wall's for one that finds no node of the other level."""

@@ -28,6 +28,7 @@ class Border(NamedTuple):
     coarse: int  # the number of the coarser level
     inner: int  # the patch of its links, which lead into the finer level
     outer: int  # that of the finer level's links
+    middle: Array  # points half way across the overlap, which have nodes of both levels around them
 
 
 def _end_to_end(parts: Sequence[Rows]) -> Rows:

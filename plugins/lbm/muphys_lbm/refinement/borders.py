@@ -6,13 +6,14 @@ the density and the velocity are the same on both, and (Dupuis and Chopard 2003)
 
     τ' - 1/2 = (τ - 1/2) / r,    Π' = r Π τ' / τ,    F' = r F.
 
-Interpolation does not conserve mass. So the flows through the two borders of each overlap are summed, and a
-proportional-integral control adds a density to what comes in on both, until all that leaves one level enters the other.
+That alone keeps neither mass nor pressure, since the nodes of the two levels sum one profile to different flows. So
+a uniform density is added to what comes in on each side. A proportional-integral control moves the two together, until
+all that leaves one level enters the other; and apart, until both levels have one mean density in their overlap.
 """
 
 from collections.abc import Sequence
 from functools import partial
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -27,9 +28,11 @@ from muphys.kit import (
     NestedLattice,
     Parameters,
     Reduce,
+    Sample,
     Stage,
     Stream,
     Transfer,
+    points_at,
 )
 from muphys_lbm import collision
 from muphys_lbm.boundaries.walls import TRIM_STEPS
@@ -38,6 +41,7 @@ from muphys_lbm.setup.levels import Level
 
 INCOMING = Field("incoming")
 PLACE = Field("place", whole=True, constant=True)
+DENSITY = Field("density")
 WEIGHT = Field("weight", constant=True)
 TRANSFER_STEPS = 4  # of the coarser level, from one transfer to the next; the flow moves under half a node in them
 UNDER_RELAXATION = 0.7  # the part of the way to its new value that a population goes then
@@ -52,11 +56,17 @@ class BorderLink(Protocol):
     place: int  # the number of its overlap, among those of the two levels
 
 
+class MiddlePoint(Protocol):
+    area: float
+    density: float
+
+
 class Balance(Protocol):
     """Each has an entry for each overlap."""
 
-    added_density: Lookup
-    coarse_inflow: Array  # through the coarser level's border, in the finer level's units
+    added_density: Lookup  # those of the coarser level's border, and then those of the finer's
+    inflows: Array  # through each of the two borders, in the finer level's units
+    densities: Array  # the mean of each of the two levels
     gained: Array  # the sum of the excess flows that have been seen
 
 
@@ -73,8 +83,9 @@ def sent(ratio: float, node: collision.Node, p: collision.Constants) -> Array:
     return p.operator.relax(f, other, 1 / other_tau, p.operator.odd_rate(other_tau))
 
 
-def receive(link: BorderLink, population: float, p: Balance) -> float:
-    return link.incoming + UNDER_RELAXATION * (population + link.weight * p.added_density[link.place] - link.incoming)
+def receive(first: int, link: BorderLink, population: float, p: Balance) -> float:
+    added = link.weight * p.added_density[first + link.place]
+    return link.incoming + UNDER_RELAXATION * (population + added - link.incoming)
 
 
 def enter(link: BorderLink, p: Parameters) -> float:
@@ -87,6 +98,18 @@ def leave(link: BorderLink, p: Parameters) -> tuple[()]:
 
 def inflow(link: BorderLink, p: Balance) -> float:
     return link.incoming - link.outgoing
+
+
+def density(node: collision.Node, p: collision.Constants) -> float:
+    return collision.state(node, p).density
+
+
+def sampled(point: MiddlePoint, there: MiddlePoint, p: Parameters) -> float:
+    return there.density
+
+
+def weighted(point: MiddlePoint, p: Balance) -> tuple[float, float]:
+    return point.area * point.density, point.area
 
 
 def _border(name: str, level: Level, patches: list[int]) -> Boundary:
@@ -106,50 +129,67 @@ def add_borders(nested: NestedLattice, levels: Sequence[Level]) -> None:
             levels[n + 1].borders.append(_border("outer borders", levels[n + 1], [each.outer for each in own]))
 
 
-def _between(coarse: Level, fine: Level, streams: Sequence[Stream], domain: Domain) -> list[Stage]:
-    inner, outer = coarse.borders[-1].links, fine.borders[0].links
-    places = len(inner.patches)
-    p = Parameters(added_density=Lookup(np.zeros(places)), coarse_inflow=np.zeros(places), gained=np.zeros(places))
-    weights = [
-        domain.total(weight(each.direction), np.searchsorted(each.patches, each.patch), places)
-        for each in (inner, outer)
-    ]
-    # A density that is added on both sides raises the excess flow by about this much.
-    response = np.where(np.all(weights, axis=0), 4 * weights[0] + weights[1], np.inf)
+def _between(middles: list[Array], levels: Sequence[Level], streams: Sequence[Stream], domain: Domain) -> list[Stage]:
+    """The levels and their streams are the coarser and the finer. `middles` has the points of each overlap."""
+    borders = levels[0].borders[-1].links, levels[1].borders[0].links
+    places = len(middles)
+    node_areas = 4, 1
+    p = Parameters(
+        added_density=Lookup(np.zeros(2 * places)),
+        inflows=np.zeros((2, places)),
+        densities=np.zeros((2, places)),
+        gained=np.zeros(places),
+    )
+    # A density that is added on a border raises the inflow by about this much.
+    weights = np.array([
+        area * domain.total(weight(links.direction), np.searchsorted(links.patches, links.patch), places)
+        for area, links in zip(node_areas, borders, strict=True)
+    ])  # fmt: skip
+    response = np.where(weights.all(axis=0), weights.sum(axis=0), np.inf)
 
-    def note(totals: Array, p: Balance) -> None:
-        p.coarse_inflow = 4 * totals[:, 0]
+    def note_density(side: int, totals: Array, p: Balance) -> None:
+        p.densities[side] = totals[:, 0] / np.maximum(totals[:, 1], 1)
 
-    def correct(totals: Array, p: Balance) -> None:
-        excess = p.coarse_inflow + totals[:, 0]
-        p.gained = p.gained + excess
-        p.added_density[:] -= GAIN * (excess + REPAYMENT * p.gained) / response
+    def note_inflow(side: int, totals: Array, p: Balance) -> None:
+        p.inflows[side] = node_areas[side] * totals[:, 0]
+        if side == 1:
+            excess = p.inflows.sum(axis=0)
+            p.gained = p.gained + excess
+            together = excess + REPAYMENT * p.gained
+            apart = 2 * weights[::-1] * (p.densities - p.densities[::-1])
+            p.added_density[:] -= (GAIN * (together + apart) / response).ravel()
 
+    filling: dict[str, Any] = {"parameters": p, "phase": "prepare", "every": TRANSFER_STEPS * levels[0].stride}
+    trimming: dict[str, Any] = {"parameters": p, "phase": "measure", "every": TRIM_STEPS * levels[0].stride}
     stages: list[Stage] = []
-    for links, source, ratio, then in (inner, streams[1], 2.0, note), (outer, streams[0], 0.5, correct):
-        populations_sent = Derived(partial(sent, ratio), source, [POPULATIONS])
+    for side, links in enumerate(borders):
+        other = Derived(partial(sent, 0.5 if side else 2.0), streams[1 - side], [POPULATIONS])
+        points = points_at(f"middles of the {links.name}", levels[side].lattice, domain, np.concatenate(middles))
+        points.declare(PLACE, np.repeat(np.arange(places), [len(each) for each in middles])[points.global_ids()])
+        points.declare(DENSITY)
+        own = Derived(density, streams[side], [DENSITY])
         stages += [
             Transfer(
-                f"fill the {links.name}",
-                receive,
-                populations_sent,
-                links,
-                [INCOMING],
-                domain,
-                parameters=p,
-                phase="prepare",
-                every=TRANSFER_STEPS * coarse.stride,
+                f"fill the {links.name}", partial(receive, side * places), other, links, [INCOMING], domain, **filling
+            ),
+            Sample(f"sample the {points.name}", sampled, own, points, [DENSITY], **trimming),
+            Reduce(
+                f"gauge the {points.name}",
+                weighted,
+                points,
+                partial(note_density, side),
+                by=PLACE,
+                groups=places,
+                **trimming,
             ),
             Reduce(
                 f"balance the {links.name}",
                 inflow,
                 links,
-                then,
+                partial(note_inflow, side),
                 by=PLACE,
                 groups=places,
-                parameters=p,
-                phase="measure",
-                every=TRIM_STEPS * coarse.stride,
+                **trimming,
             ),
         ]
     return stages
@@ -158,5 +198,8 @@ def _between(coarse: Level, fine: Level, streams: Sequence[Stream], domain: Doma
 def border_stages(
     nested: NestedLattice, levels: Sequence[Level], streams: Sequence[Stream], domain: Domain
 ) -> list[Stage]:
-    meeting = sorted({border.coarse for border in nested.borders})
-    return [stage for n in meeting for stage in _between(levels[n], levels[n + 1], streams[n : n + 2], domain)]
+    stages = []
+    for n in range(len(levels) - 1):
+        if middles := [border.middle for border in nested.borders if border.coarse == n]:
+            stages += _between(middles, levels[n : n + 2], streams[n : n + 2], domain)
+    return stages
