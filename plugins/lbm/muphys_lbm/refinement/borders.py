@@ -7,7 +7,7 @@ the density and the velocity are the same on both, and (Dupuis and Chopard 2003)
     τ' - 1/2 = (τ - 1/2) / r,    Π' = r Π τ' / τ,    F' = r F.
 
 That alone keeps neither mass nor pressure, since the nodes of the two levels sum one profile to different flows. So
-a uniform density is added to what comes in on each side. A proportional-integral control moves the two together, until
+a uniform density is added to what comes in on each side. An integral control moves the two together, until
 all that leaves one level enters the other; and apart, until both levels have one mean density in their overlap.
 """
 
@@ -45,8 +45,7 @@ DENSITY = Field("density")
 WEIGHT = Field("weight", constant=True)
 TRANSFER_STEPS = 4  # of the coarser level, from one transfer to the next; the flow moves under half a node in them
 UNDER_RELAXATION = 0.7  # the part of the way to its new value that a population goes then
-GAIN = 0.5  # the part of an excess of flow that one correction takes off
-REPAYMENT = 0.1  # the part of the mass gained so far that is then given back before the next
+GAIN = 0.5  # the part of a mismatch that one correction takes off
 
 
 class BorderLink(Protocol):
@@ -67,7 +66,6 @@ class Balance(Protocol):
     added_density: Lookup  # those of the coarser level's border, and then those of the finer's
     inflows: Array  # through each of the two borders, in the finer level's units
     densities: Array  # the mean of each of the two levels
-    gained: Array  # the sum of the excess flows that have been seen
 
 
 def sent(ratio: float, node: collision.Node, p: collision.Constants) -> Array:
@@ -138,14 +136,14 @@ def _between(middles: list[Array], levels: Sequence[Level], streams: Sequence[St
         added_density=Lookup(np.zeros(2 * places)),
         inflows=np.zeros((2, places)),
         densities=np.zeros((2, places)),
-        gained=np.zeros(places),
     )
     # A density that is added on a border raises the inflow by about this much.
     weights = np.array([
         area * domain.total(weight(links.direction), np.searchsorted(links.patches, links.patch), places)
         for area, links in zip(node_areas, borders, strict=True)
     ])  # fmt: skip
-    response = np.where(weights.all(axis=0), weights.sum(axis=0), np.inf)
+    # Where a thin level hardly replaces the coarser one, that has few links, which must not be given too much.
+    responses = np.where(weights.all(axis=0), np.maximum(weights, weights.sum(axis=0) / 8), np.inf)
 
     def note_density(side: int, totals: Array, p: Balance) -> None:
         p.densities[side] = totals[:, 0] / np.maximum(totals[:, 1], 1)
@@ -153,11 +151,9 @@ def _between(middles: list[Array], levels: Sequence[Level], streams: Sequence[St
     def note_inflow(side: int, totals: Array, p: Balance) -> None:
         p.inflows[side] = node_areas[side] * totals[:, 0]
         if side == 1:
-            excess = p.inflows.sum(axis=0)
-            p.gained = p.gained + excess
-            together = excess + REPAYMENT * p.gained
-            apart = 2 * weights[::-1] * (p.densities - p.densities[::-1])
-            p.added_density[:] -= (GAIN * (together + apart) / response).ravel()
+            together = p.inflows.sum(axis=0) / (2 * responses)
+            apart = np.isfinite(responses) * (p.densities - p.densities[::-1])
+            p.added_density[:] -= GAIN * (together + apart).ravel()
 
     filling: dict[str, Any] = {"parameters": p, "phase": "prepare", "every": TRANSFER_STEPS * levels[0].stride}
     trimming: dict[str, Any] = {"parameters": p, "phase": "measure", "every": TRIM_STEPS * levels[0].stride}
@@ -172,7 +168,7 @@ def _between(middles: list[Array], levels: Sequence[Level], streams: Sequence[St
             Transfer(
                 f"fill the {links.name}", partial(receive, side * places), other, links, [INCOMING], domain, **filling
             ),
-            Sample(f"sample the {points.name}", sampled, own, points, [DENSITY], **trimming),
+            Sample(f"sample the {points.name}", sampled, own, points, [DENSITY], **trimming | {"phase": "prepare"}),
             Reduce(
                 f"gauge the {points.name}",
                 weighted,
