@@ -3,6 +3,7 @@
 At twice the spacing a case has an eighth of the nodes and half the steps, so its solution costs a sixteenth.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
@@ -27,7 +28,8 @@ from muphys.schedule.model import Model
 from muphys.schedule.plan import Plan, make_plan
 from muphys.schedule.start import Start
 from muphys.schedule.stopping.criteria import WhenSteady, has_reached
-from muphys.schedule.stopping.cycles import Cycles
+from muphys.schedule.stopping.cycles import SETTLED_CYCLE, Cycles
+from muphys.schedule.stopping.remainder import STALLED
 
 KEY = ["run", "start"]
 RATIOS = 2.0, 1.5  # of the spacings, in the order in which they are tried
@@ -66,7 +68,11 @@ def _stored_solution(result: Result, view: View, model: Model, plan: Plan) -> So
     name = view.items.name
     index = _frame_to_start_from(result, name, model, plan)
     path = result.folder / folder.frames_file(name)
-    solution = Solution(frame_slabs(path, index), result.summary["counts"][name], frame_layout(path)[0], _box(model))
+    try:
+        count = result.summary["counts"][name]
+        solution = Solution(frame_slabs(path, index), count, frame_layout(path)[0], _box(model))
+    except (OSError, KeyError, ValueError) as error:
+        raise plan.case.refuse(KEY, f"{path} is damaged ({error}). Name another result.") from None
     some = view.items.numbers()[:: max(view.items.count // 1000, 1)]
     unreached = np.count_nonzero(~solution.at(view.items.positions(some)).is_near) if len(some) else 0
     if plan.ranks.allreduce(unreached) > MOST_UNREACHED * plan.ranks.allreduce(len(some)):
@@ -122,8 +128,9 @@ def _until_steady(loop: TimeLoop, watcher: WhenSteady) -> list[dict[str, float]]
 
 
 def _until_periodic(loop: TimeLoop, watcher: Cycles) -> list[dict[str, float]]:
-    """Return the rows of the last cycle, if it repeats the one before."""
+    """Return the rows of the last cycle, unless it is far from the one before. It ends when they come no nearer."""
     rows: list[dict[str, float]] = []
+    changes = [math.inf]
     for cycle in range(MOST_CYCLES):
         before = rows
         rows = []
@@ -131,9 +138,10 @@ def _until_periodic(loop: TimeLoop, watcher: Cycles) -> list[dict[str, float]]:
             while not has_reached(loop.clock, (cycle + phase / PHASES) * watcher.period):
                 loop.step()
             rows.append(columns_of(loop.measure()))
-        if before and watcher.change_of_columns(before, rows) < REPEATING:
-            return rows
-    return []
+        changes.append(watcher.change_of_columns(before, rows) if before else math.inf)
+        if changes[-1] < REPEATING or changes[-1] > STALLED * changes[-2]:
+            break
+    return rows if changes[-1] < SETTLED_CYCLE else []
 
 
 def _from_a_coarse_run(plan: Plan, ratio: float, tell: Tell) -> Start:
@@ -154,7 +162,8 @@ def _from_a_coarse_run(plan: Plan, ratio: float, tell: Tell) -> Start:
     words = f"from {loop.clock.step:,} steps at a spacing of {spacing}"
     if not rows or len(solved) < len(plan.models):
         return Start(words, False, loop.updates())
-    return Start(words, False, loop.updates(), ratio, {column: [row[column] for row in rows] for column in rows[0]})
+    answer = {column: [row[column] for row in rows] for column in rows[0]}
+    return Start(words, False, loop.updates(), ratio, {name: x for name, x in answer.items() if np.isfinite(x).all()})
 
 
 def _quickly(plan: Plan, tell: Tell) -> Start:
@@ -162,6 +171,8 @@ def _quickly(plan: Plan, tell: Tell) -> Start:
     starting = _starting(plan)
     if not starting or (len(starting) < len(plan.models) and not plan.case.run.start):
         return Start()
+    if plan.device.name == "python" and not plan.case.run.start:
+        return Start("from rest, since a coarse solution would take too long in plain Python")
     for ratio in _ratios(plan) if plan.case.coarsening == 1 else [r for r in _ratios(plan) if r == RATIOS[0]]:
         try:
             return _from_a_coarse_run(plan, ratio, tell)

@@ -91,6 +91,15 @@ def test_a_start_keeps_the_level_of_the_pressure_that_its_own_case_asks_for(from
     assert drop(result) == pytest.approx(DROP, rel=0.1)
 
 
+def test_a_refined_run_and_a_uniform_one_start_from_each_other(from_rest, tmp_path):
+    zone = {"lbm.refinement.end": {"shape": "sphere", "centre": 8 * AXIS, "radius": 2}}
+    refined = run(tmp_path / "refined", 0.27, zone, start=str(from_rest.folder), steps=400)
+    uniform = run(tmp_path / "uniform", start=str(refined.folder), steps=0)
+    assert [drop(refined), drop(uniform)] == pytest.approx([DROP, DROP], rel=0.06)
+    velocity, settled = uniform.frame("lbm")["velocity"], from_rest.frame("lbm")["velocity"]
+    assert np.linalg.norm(velocity - settled) < 0.05 * np.linalg.norm(settled)
+
+
 def test_a_run_that_is_not_steady_starts_from_rest(tmp_path):
     result = run(tmp_path, until="1 ms")
     assert result.series["opening.in.flow"][-1] < 0.01 * FLOW

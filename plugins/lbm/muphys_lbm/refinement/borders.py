@@ -157,6 +157,7 @@ def _between(middles: list[Array], levels: Sequence[Level], streams: Sequence[St
 
     filling: dict[str, Any] = {"parameters": p, "phase": "prepare", "every": TRANSFER_STEPS * levels[0].stride}
     trimming: dict[str, Any] = {"parameters": p, "phase": "measure", "every": TRIM_STEPS * levels[0].stride}
+    sampling: dict[str, Any] = {"phase": "prepare", "every": trimming["every"]}
     stages: list[Stage] = []
     for side, links in enumerate(borders):
         other = Derived(partial(sent, 0.5 if side else 2.0), streams[1 - side], [POPULATIONS])
@@ -168,7 +169,7 @@ def _between(middles: list[Array], levels: Sequence[Level], streams: Sequence[St
             Transfer(
                 f"fill the {links.name}", partial(receive, side * places), other, links, [INCOMING], domain, **filling
             ),
-            Sample(f"sample the {points.name}", sampled, own, points, [DENSITY], **trimming | {"phase": "prepare"}),
+            Sample(f"sample the {points.name}", sampled, own, points, [DENSITY], **sampling),
             Reduce(
                 f"gauge the {points.name}",
                 weighted,
