@@ -16,7 +16,8 @@ from validation.measurements import Measurement, at_most, equal, noted, within
 from validation.pipe import END, RADIUS, VISCOSITY
 from validation.trial import Trial
 
-PIPES = ((6, 3, 2), 50, 10), ((1, 2, 2), 300, 12), ((1, 0, 0), 100, 12)  # the axis, Re, and the coarse nodes across
+# The axis, Re, the coarse nodes across, and the bound on the drop. The fast pipe has that of a uniform one at its Δ⁺.
+PIPES = ((6, 3, 2), 50, 10, 0.03), ((1, 0, 0), 100, 12, 0.03), ((1, 2, 2), 300, 12, 0.06)
 MMHG_S_PER_ML = 133.322387415e6
 
 
@@ -29,7 +30,7 @@ def _zone(middle: Array, axis: Array, half: float, levels: int) -> dict[str, Any
 def check_pipes(trial: Trial) -> Iterator[Measurement]:
     """A pipe whose middle is refined twice keeps its mass, its drop and its wall stress, steady and pulsing."""
     with trial.picture("stress") as plot:
-        for axis, reynolds, across in PIPES:
+        for axis, reynolds, across, bound in PIPES:
             pipe = Pipe(np.array(axis) / np.linalg.norm(axis), reynolds, across)
             zone = _zone(LENGTH / 2 * pipe.axis, pipe.axis, RADIUS / 2, 2)
             changes: dict[str, Any] = {"lbm.refinement.middle": zone, "run": {"until": "steady", "tolerance": 3e-5}}
@@ -37,7 +38,7 @@ def check_pipes(trial: Trial) -> Iterator[Measurement]:
             name, wall = f"along {axis} at Re {reynolds}", result.frame("wall")
             imbalance = result.series["opening.2.flow"][-1] / result.series["opening.in.flow"][-1] + 1
             yield within(f"{name}: outflow against inflow", imbalance, 1e-5, "")
-            yield within(f"{name}: error of the drop", pipe.errors(result)[0], 0.03)
+            yield within(f"{name}: error of the drop", pipe.errors(result)[0], bound)
             ring = (wall["position"] @ pipe.axis / RADIUS * 2).astype(int).clip(0)  # a quarter of a diameter long
             sums, areas = (np.bincount(ring, weights)[4:36] for weights in (wall["area"] * wall["tawss"], wall["area"]))
             errors = sums[areas > 0] / areas[areas > 0] / (4 * VISCOSITY * pipe.speed / RADIUS) - 1
