@@ -18,7 +18,7 @@ help:
 	@echo "make fuzz      give 100,000 damaged files to the readers"
 	@echo "make docs      write the tables of docs/cases.md from the settings"
 	@echo "make bench     measure speed and memory; options go in ARGS, such as ARGS=--help"
-	@echo "make test-gpu  run the tests on a CUDA GPU; add CUDA=13 if nvidia-smi shows that version"
+	@echo "make test-gpu  run the tests on a CUDA GPU; CUDA=13 takes that version of the toolkit"
 	@echo "make bench-gpu measure the GPU's speed, beside its bandwidth"
 
 demo: $(VENV)/.run

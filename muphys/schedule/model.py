@@ -27,6 +27,7 @@ class Answer:
     order: float = 2  # of its convergence with the spacing
     tolerance: float = 0.1  # over the scale: the error beyond which the verdict is doubtful
     most_error: float = math.inf  # over the scale: a bound that is known by other means
+    samples_field: bool = False  # whether it is the settling field at one point
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,7 @@
 """Starts from another solution, stopping when the answer has settled, and error bars."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from stops import assert_same, dam
@@ -109,6 +111,15 @@ def test_a_run_that_is_not_steady_starts_from_rest(tmp_path):
 def test_a_quick_run_that_is_resumed_ends_as_an_unbroken_one(quick, tmp_path):
     run(tmp_path, steps=quick.summary["steps"] // 2 + 1)
     assert_same(quick, run(tmp_path, resume=True))
+
+
+def test_a_probe_whose_two_solutions_agree_by_chance_has_the_error_of_the_field():
+    answer = {"probe": kit.Answer(2.0, samples_field=True), "drop": kit.Answer(2.0)}
+    columns = SimpleNamespace(errors={}, excess=0, field_change=0.006)
+    watcher = SimpleNamespace(answer=lambda row: answer, columns=columns)
+    same = {name: np.array([2.0]) for name in answer}
+    bars = error_bars.error_bars(SimpleNamespace(ratio=2, answer=same), same, watcher, has_settled=True)
+    assert bars.errors == pytest.approx({"probe": 1.25 * 0.006 * 2.0 / 3, "drop": 0})
 
 
 def test_a_pulse_with_a_windkessel_starts_periodic(tmp_path):

@@ -73,6 +73,9 @@ def _of_a_steady_state(start: Start, series: Mapping[str, Array], watcher: WhenS
     answer = watcher.answer(row)
     remaining = watcher.columns.errors if watcher.columns.excess <= 1 else {}
     changes = {name: abs(row[name] - start.answer[name][0]) for name in answer if name in start.answer}
+    for name in changes:  # at one point, the two solutions may agree by chance
+        if answer[name].samples_field:
+            changes[name] = max(changes[name], watcher.columns.field_change * answer[name].scale)
     errors = {name: richardson(x, start.ratio, answer[name]) + remaining.get(name, 0) for name, x in changes.items()}
     return ErrorBars(errors, answer)
 

@@ -79,6 +79,7 @@ class Watch:
         self.errors: dict[str, float] = {}  # that remain in the watched columns, in SI
         self.excess = math.inf  # the greatest error over its tolerance
         self.field_error = math.inf  # relative
+        self.field_change = 0.0  # since the first look, relative
         self.left_the_field = False  # whether the columns have settled, and the field has not
 
     def follow(self, columns: Iterable[str]) -> None:
@@ -130,8 +131,8 @@ class Watch:
         known = self._settling.answer(self._row()) if self._settling.answer else {}
         tolerances = np.array([self._asked.get(name) or COLUMN_PART * known[name].tolerance for name in names])
         # The nearer the start was to the solution, the more exact the lattice is, and the longer it pays to wait.
-        change = np.sqrt(np.sum((looks[-1] - looks[0])[-PROJECTIONS:] ** 2)) / scales[-1]
-        of_field = STILL_RISING if self._asked else float(np.clip(2 * change**2, *FIELD_TOLERANCES))
+        self.field_change = float(np.sqrt(np.sum((looks[-1] - looks[0])[-PROJECTIONS:] ** 2)) / scales[-1])
+        of_field = STILL_RISING if self._asked else float(np.clip(2 * self.field_change**2, *FIELD_TOLERANCES))
         self.field_error = float(errors[-1])
         self.excess = float(np.max(errors / [*tolerances, of_field]))
         bands = wandering(looks, scales[:-1], *times)

@@ -17,7 +17,8 @@ from muphys.kernels.backends.cuda import ptx
 BLOCK = 128  # threads; even at 255 registers each, a block fits on every GPU
 OLD_DRIVER, NO_DEVICE = 35, 100  # cudaErrorInsufficientDriver, cudaErrorNoDevice
 GET_EXTRA = (
-    "Install it with `pip install 'muphys[cuda12]'`, or `pip install 'muphys[cuda13]'` if nvidia-smi shows CUDA 13."
+    "Install it with `pip install 'muphys[cuda12]'`. That also suits a driver of CUDA 13. "
+    "The extra `cuda13` cannot compile for a V100, or any other GPU below compute capability 7.5."
 )
 
 Launch = Callable[[int, tuple[Any, ...]], None]

@@ -44,7 +44,10 @@ def answer_in(peak_speed: float, wall_units: Check, row: Mapping[str, float]) ->
         scales |= {column: max(size, least) for column, size in sizes.items()}
     scales |= {column: abs(ratio) for column, ratio in kinds["pressure_ratio"].items()}
     most = _most_error(wall_units)
-    answer = {name: Answer(scale, UNITS.get(_kind(name), ""), most_error=most) for name, scale in scales.items()}
+    answer = {
+        name: Answer(scale, UNITS.get(_kind(name), ""), most_error=most, samples_field=name in kinds["velocity"])
+        for name, scale in scales.items()
+    }
     # It is extrapolated to a surface of flat facets, and converges more slowly than the flow.
     answer[MEAN_STRESS] = Answer(row.get(MEAN_STRESS, 0), "Pa", order=1, tolerance=WALL_TOLERANCE, most_error=most)
     return {column: each for column, each in answer.items() if each.scale > 0}
