@@ -168,6 +168,18 @@ def test_columns_that_wander_within_their_tolerance_do_not_wait_for_a_restless_f
     assert ends == {0.001: (0.5, True)}
 
 
+def test_a_column_that_is_blind_to_a_growing_field_does_not_end_the_run():
+    settling = kit.Settling(kit.Field("u"), 1.0, fastest=0.1, answer=lambda row: {"load": kit.Answer(1.0)})
+    watch = Watch({}, settling, 1e-3)
+    watch.follow(["load"])
+    for step in filter(watch.is_due, range(20_000)):
+        left = 0.2 * np.exp(-step / 2000)
+        watch.look({"load": 1.0}, np.linspace(0, 1, 500) * (1 - left))
+        if watch.excess <= 1:
+            break
+    assert step < 19_000 and left < 0.02
+
+
 def test_a_quick_transient_does_not_hide_the_slow_rise_of_a_flow_that_a_pressure_drives(tmp_path):
     changes = {"domain.geometry.to": 2 * AXIS, "lbm.openings.in": {"near": [0, 0, 0], "pressure": DROP / 4}}
     quick, long = (run(tmp_path / start, 0.14, changes, start=start) for start in ("quick", "rest"))

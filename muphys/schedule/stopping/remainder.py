@@ -23,6 +23,7 @@ QUIET = 0.5  # settling times, after which columns that only wander a little nee
 FIELD_TOLERANCES = 1e-4, 0.02  # its least and greatest for the field
 COARSE_TOLERANCE = 5e-4  # for the field of a coarse start that began at rest
 STILL_RISING = 0.1  # with more error than this in the field, a column may not have begun to move
+ALIGNED = 0.5  # the cosine between a field and its change, above which it grows or fades as a whole
 LEAST_FLUCTUATION = 0.001  # of a column, that ends a coarse start which does not settle
 STALLED = 0.7  # the ratio of the moves, above which columns that go to and fro are taken to keep doing so
 
@@ -63,6 +64,15 @@ def wandering(looks: Array, scales: Array, interval: float, fastest: float) -> A
         return np.full(len(scales), math.inf)
     band = np.ptp(looks[len(looks) // 2 :, : len(scales)], axis=0)
     return band / scales * max(1 / math.expm1(min(duration / 2 / fastest, 9)), 1)
+
+
+def _keeps_its_size(fields: Array) -> bool:
+    """Tell whether a field only changed its pattern over the last half of the looks.
+
+    Columns may be blind to one that grows. The load on a wall, for one, soon balances the force that drives a flow.
+    """
+    last, move = fields[-1], fields[-1] - fields[len(fields) // 2]
+    return bool(np.sum(move * last) ** 2 <= ALIGNED**2 * np.sum(move**2) * np.sum(last**2))
 
 
 class Watch:
@@ -136,7 +146,7 @@ class Watch:
         self.field_error = float(errors[-1])
         self.excess = float(np.max(errors / [*tolerances, of_field]))
         bands = wandering(looks, scales[:-1], *times)
-        is_restless = self.field_error > FIELD_TOLERANCES[1] and bool(names)
+        is_restless = self.field_error > FIELD_TOLERANCES[1] and bool(names) and _keeps_its_size(looks[:, len(names) :])
         self.left_the_field = self.excess > 1 and is_restless and bool(np.all(bands <= tolerances))
         if self.left_the_field:
             errors = bands

@@ -32,8 +32,8 @@ from muphys_lbm.settings import MOST_LEVELS, FlowSettings
 # ratio of the areas. It was set on a coronary stenosis with a ratio of 40, where it is 10 % too cautious.
 CONTRACTION = 0.08
 RELAXING = 0.1  # the rate at which a flow forgets a wider section, in its logarithm for each diameter
-# How fast the width that the lattice resolves may grow along the flow, and against it. A turbulent jet widens by 0.2 for
-# each length. A laminar one is slower, and may strike the wall twenty widths downstream with a third of its speed.
+# How fast the width that the lattice resolves may grow along the flow, and against it. A turbulent jet widens by 0.2
+# for each length. A laminar one is slower, and may strike the wall twenty widths downstream with a third of its speed.
 JET_SPREAD, UPSTREAM_SPREAD = 0.1, 1.0
 SHORTEST = 1.5  # diameters: a coarser stretch that is shorter than twice this is refined too
 TYPICAL_SHEAR_RATE = 200.0  # 1/s, at which a viscosity that varies is taken
