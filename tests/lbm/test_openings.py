@@ -68,7 +68,7 @@ def test_the_flow_rises_from_rest_without_overshoot(plain):
 
 
 def test_a_difference_of_pressure_drives_poiseuilles_flow(tmp_path):
-    result = pipe(tmp_path, {"1": {"pressure": GRADIENT * LENGTH}})
+    result = pipe(tmp_path, {"1": {"pressure": GRADIENT * LENGTH}}, FROM_REST)
     assert last(result, "1.pressure") == pytest.approx(GRADIENT * LENGTH, rel=1e-3)
     assert last(result, "1.flow") == pytest.approx(FLOW, rel=0.05)
     assert against_poiseuille(result, last(result, "1.flow"))[0] < 0.02
@@ -122,7 +122,7 @@ def test_float64_agrees_with_float32(tmp_path, plain):
 
 
 def test_the_limiter_changes_no_bit_of_a_resolved_flow(tmp_path, plain):
-    assert bits(pipe(tmp_path, {"1": {"flow": FLOW}}, {"lbm.limiter": False})) == bits(plain)
+    assert bits(pipe(tmp_path, {"1": {"flow": FLOW}}, FROM_REST | {"lbm.limiter": False})) == bits(plain)
 
 
 @pytest.mark.parametrize("collision", ["regularised", "cumulant"])

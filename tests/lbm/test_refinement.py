@@ -10,7 +10,7 @@ import muphys
 DENSITY, VISCOSITY, RADIUS, FLOW = 1060, 3.5e-3, 1e-3, 5e-8
 AXIS = np.array([6, 3, 2]) / 7
 STRESS = 4 * VISCOSITY * FLOW / (np.pi * RADIUS**3)
-WAISTED = {"shape": "revolved", "profile": [[0, 1.5], [4, 1.5], [6, 0.5], [6.5, 0.5], [8, 1.5], [16, 1.5]]}
+WAISTED = {"shape": "revolved", "profile": [[0, 1.5], [4, 1.5], [6, 0.5], [6.5, 0.5], [8, 1.5], [26, 1.5]]}
 
 
 def across(start, end, levels=1):
@@ -137,7 +137,7 @@ def placed(flow="0.02 mL/s", **lbm):
 
 def test_nodes_across_refines_a_throat_and_its_jet_and_leaves_the_rest():
     spacing_at, warnings = placed(nodes_across=8)
-    assert [spacing_at(x) for x in (1, 6.2, 9, 15.8)] == pytest.approx([0.35, 0.0875, 0.175, 0.35])
+    assert [spacing_at(x) for x in (1, 6.2, 15, 25.8)] == pytest.approx([0.35, 0.0875, 0.175, 0.35])
     assert warnings == []
 
 

@@ -45,6 +45,12 @@ from muphys_lbm.start import start_from
 from muphys_lbm.units import HYDROSTATIC_PRESSURE, PRESSURE, VELOCITY, in_si
 
 
+def _fastest_decay(conditions: OpeningConditions) -> float:
+    """In settling times. A flow that is imposed settles soon, unless outlets must be steered to their shares of it."""
+    is_imposed = conditions.flows or conditions.windkessels
+    return estimates.FLOW_DRIVEN if is_imposed and not conditions.shares else 1.0
+
+
 def _facts(
     settings: FlowSettings,
     conditions: OpeningConditions,
@@ -212,7 +218,7 @@ def flow_model(settings: FlowSettings, domain: Domain) -> Model:
             VELOCITY,
             settling,
             conditions.period or None,
-            fastest=estimates.FLOW_DRIVEN if conditions.flows or conditions.windkessels else 1.0,
+            fastest=_fastest_decay(conditions),
             answer=partial(answer_in, scales.peak_speed, wall_units),
         ),
         derived_settings={
