@@ -158,8 +158,12 @@ def _divmod(left: Any, right: Any) -> tuple["Value", "Value"]:
     return (whole - past) * (1 - 2 * flipping), rest + past * b
 
 
-def _is(value: Any, number: int) -> bool:
+def _is(value: Any, number: float) -> bool:
     return not isinstance(value, Value) and value == number
+
+
+def _is_a_half(value: Any) -> bool:
+    return isinstance(value, Value) and value.width > 1 and bool(value.factors) and _is(value.factors[1], 0.5)
 
 
 class Value:
@@ -241,6 +245,9 @@ class Value:
                 return 0
             if other == 1 or other == -1:
                 return self if other > 0 else -self
+        for halved, factor in (self, other), (other, self):
+            if _is_a_half(halved) and (not isinstance(factor, Value) or factor.width == 1):
+                return halved.factors[0] * (factor * 0.5)  # the same bits, with one SIMD product and not two
         product = _multiply(self, other)
         if product.eltype in FLOATS:
             product.factors = (self, other)

@@ -171,10 +171,10 @@ class Separation(Protocol):
 
 
 class SmoothingKernel(Protocol):
-    def shape(self, q: float, /) -> float:
+    def shape(self, q: float, factor: float = 1, /) -> float:
         """f(q)."""
 
-    def derivative_over_q(self, q: float, /) -> float:
+    def derivative_over_q(self, q: float, factor: float = 1, /) -> float:
         """f'(q) / q."""
 
     def tail(self, dimensions: int) -> list[float]:

@@ -16,11 +16,11 @@ from functools import partial
 
 import numpy as np
 
-from muphys.kit import Field, PairSum, Parameters, Vector, cross, dot, expect, maximum, norm
+from muphys.kit import Field, PairSum, Parameters, Vector, cross, dot, expect, maximum, minimum, norm
 from muphys_sph.delta_plus.volume import acting_correction
 from muphys_sph.equations import terms
 from muphys_sph.equations.renormalisation import NEAR, at_the_surface, entries, in_plane, moments, ramp, renormalisation
-from muphys_sph.fields import ACCELERATION, CONTACT_WEIGHT, DENSITY_RATE, FLUID, SURFACE, Sets
+from muphys_sph.fields import ACCELERATION, CONTACT_WEIGHT, DENSITY_RATE, FLUID, MOVING_WALLS, SURFACE, Sets
 from muphys_sph.protocols import Constants, Neighbour, Particle, Sums
 from muphys_sph.scheme import interactions
 from muphys_sph.scheme.forces import FORCES, pair_terms, reach_of, watch
@@ -56,9 +56,9 @@ def pressure_difference(i: Particle, j: Neighbour, m: Meeting, p: Constants) -> 
 
 def pressure_laplacian(i: Particle, j: Neighbour, m: Meeting, p: Constants) -> Sums:
     """Return j's part of L = Σ Vⱼ F (pᵢ − pⱼ − χ ρ₀ g·r), which is half the Laplacian of what is not hydrostatic."""
-    head = sum(p.gravity[axis] * m.r[axis] for axis in p.hydrostatic_axes)
     density = p.rest_density * ((terms.density_ratio(i, p) + terms.density_ratio(j, p)) / 2)
-    return {"laplacian": (m.volume * m.dw_over_r) * (i.pressure - j.pressure - density * head)}
+    hydrostatic = sum(density * p.gravity[axis] * m.r[axis] for axis in p.hydrostatic_axes)
+    return {"laplacian": (m.volume * m.dw_over_r) * (i.pressure - j.pressure - hydrostatic)}
 
 
 def away_from_openings(i: Particle, j: Neighbour, m: Meeting, p: Constants) -> Sums:
@@ -79,17 +79,21 @@ def _unevenness(i: Particle, sums: Sums, p: Constants) -> Vector:
 
 
 def riemann_dissipation(i: Particle, j: Neighbour, m: Meeting, p: Constants) -> Sums:
-    speed = -m.approach / (m.pair.distance + 1e-6 * p.h)
-    near_surface = ramp((i.near_surface + j.near_surface) / 2, 0, NEAR[0])
-    signal = terms.limited_signal(speed, (i.divergence + j.divergence) / 2, near_surface, m.pair.scale, p)
-    return {"push": terms.riemann_dissipation(speed, signal, m.dw_over_r, p) * lighter(i, m, p)}
+    speed = -m.approach / maximum(m.pair.distance, 1e-6 * p.h)
+    near_surface = minimum((i.near_surface + j.near_surface) / 2 / NEAR[0], 1)
+    pressure = terms.riemann_pressure(speed, (i.divergence + j.divergence) / 2, near_surface, m.pair.scale, p)
+    return {"force": -pressure * lighter(i, m, p) * m.gradient}
 
 
 def riemann_at_a_wall(i: Particle, j: Neighbour, m: Meeting, p: Constants) -> Sums:
-    """The pair is a particle and its mirror image, which approach along the normal at twice its speed."""
-    speed = -2 * dot(m.velocity, j.normal)
-    push = terms.riemann_dissipation(speed, terms.RIEMANN_LIMITER * speed, m.dw_over_r, p) * lighter(i, m, p)
-    return {"force": m.volume * push * dot(m.r, j.normal) * j.normal}
+    """The pair is a particle and its mirror image, which approach along the normal at twice its speed.
+
+    That speed is over the solid's own, were it where i is. So liquid that turns with a body does not damp it.
+    """
+    turning = cross(in_plane(j.spin, p), m.r) if m.pair.source == MOVING_WALLS else 0
+    speed = -2 * dot(m.velocity - turning, j.normal)
+    pressure = terms.riemann_pressure(speed, i.divergence, minimum(i.near_surface / NEAR[0], 1), m.pair.scale, p)
+    return {"force": -pressure * lighter(i, m, p) * dot(m.gradient, j.normal) * j.normal}
 
 
 def viscosity(i: Particle, j: Neighbour, m: Meeting, p: Constants) -> Sums:

@@ -11,7 +11,8 @@ from muphys_sph.protocols import Constants, Real, Separation
 
 
 class RadialFunction(Protocol):
-    def __call__(self, q: Real, /) -> Real: ...
+    def __call__(self, q: Real, factor: float = 1, /) -> Real:
+        """Return the function times a factor. Joined with its own constant, that costs a pair nothing."""
 
 
 @dataclass(frozen=True)
@@ -55,31 +56,31 @@ class Kernel:
         return [float(f"{c:.8g}") for c in np.round(np.polyfit(q, 1 - within / within[-1], 8), 9)]
 
 
-def _wendland(q: Real) -> Real:
+def _wendland(q: Real, factor: float = 1) -> Real:
     """The C2 kernel of Wendland (1995): f = (1 − q/2)⁴ (2q + 1), for q < 2."""
-    return (1 - q / 2) ** 4 * (2 * q + 1)
+    return (2 - q) ** 4 * (factor / 8 * q + factor / 16)
 
 
-def _wendland_derivative(q: Real) -> Real:
-    return -5 * (1 - q / 2) ** 3
+def _wendland_derivative(q: Real, factor: float = 1) -> Real:
+    return -5 / 8 * factor * (2 - q) ** 3
 
 
-def _gaussian(q: Real) -> Real:
+def _gaussian(q: Real, factor: float = 1) -> Real:
     """The truncated Gaussian: f = exp(−q²) − exp(−9), for q < 3."""
-    return exp(-q * q) - math.exp(-9)
+    return factor * (exp(-q * q) - math.exp(-9))
 
 
-def _gaussian_derivative(q: Real) -> Real:
-    return -2 * exp(-q * q)
+def _gaussian_derivative(q: Real, factor: float = 1) -> Real:
+    return -2 * factor * exp(-q * q)
 
 
-def _cubic(q: Real) -> Real:
+def _cubic(q: Real, factor: float = 1) -> Real:
     """The cubic B-spline: f = (2 − q)³ / 4 − max(1 − q, 0)³, for q < 2."""
-    return (2 - q) ** 3 / 4 - maximum(1 - q, 0) ** 3
+    return factor * ((2 - q) ** 3 / 4 - maximum(1 - q, 0) ** 3)
 
 
-def _cubic_derivative(q: Real) -> Real:
-    return where(q < 1, 2.25 * q - 3, -0.75 * (2 - q) ** 2 / maximum(q, 1))
+def _cubic_derivative(q: Real, factor: float = 1) -> Real:
+    return factor * where(q < 1, 2.25 * q - 3, -0.75 * (2 - q) ** 2 / maximum(q, 1))
 
 
 KERNELS = {
@@ -101,9 +102,9 @@ def closeness(pair: Separation, p: Constants) -> float:
 
 def weight(pair: Separation, p: Constants) -> float:
     """The kernel W = σ f(q) / (s h)^d, in 1/m^d."""
-    return p.norm * (1 / pair.scale) ** p.dimensions * p.kernel.shape(q_of(pair, p))
+    return p.kernel.shape(q_of(pair, p), p.norm * (1 / pair.scale) ** p.dimensions)
 
 
 def gradient_over_r(pair: Separation, p: Constants) -> float:
     """F = (dW/dr) / r, which is never positive. The gradient of W at i is F times pair.r."""
-    return p.norm / p.h**2 * (1 / pair.scale) ** (p.dimensions + 2) * p.kernel.derivative_over_q(q_of(pair, p))
+    return p.kernel.derivative_over_q(q_of(pair, p), p.norm / p.h**2 * (1 / pair.scale) ** (p.dimensions + 2))

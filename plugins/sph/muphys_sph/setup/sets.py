@@ -143,8 +143,7 @@ def moving_sets(
         centres = points.centres
         if p.delta_plus:
             _orient(walls, *_beneath(scene, centres, bodies))
-            if p.no_slip:
-                walls.declare(fields.SPIN, 0)
+            walls.declare(fields.SPIN, 0)
         if p.plates:
             walls.declare(LAYER, 0)
             walls.declare(FACING, 0)
