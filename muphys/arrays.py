@@ -1,19 +1,60 @@
 """The name that annotations use for a NumPy array, and the few operations that NumPy lacks."""
 
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from muphys.compiled import compiled
+
 Array = NDArray[Any]
 Vector = NDArray[np.float64]  # three components; a physics function is typed as it runs in plain Python
+MANY = 1 << 14  # keys; fewer are not worth loading numba for
+
+
+def distinct(values: Array) -> Array:
+    """The same as `np.unique`, whose hash table is ten times as slow on many whole numbers."""
+    values = np.sort(values, axis=None)
+    return values[np.append(True, values[1:] != values[:-1])[: len(values)]]
+
+
+@compiled
+def _galloping(table: Array, keys: Array, shift: int, found: Array) -> None:
+    """Search outwards from the last key's place in steps that double, and then by bisection."""
+    low = 0
+    for n in range(len(keys)):
+        key, high, step = keys[n] + shift, low, 1
+        while high < len(table) and table[high] < key:
+            low, high, step = high + 1, min(high + step, len(table)), 2 * step
+        while low > 0 and table[low - 1] >= key:
+            low, high, step = max(low - step, 0), low - 1, 2 * step
+        while low < high:
+            middle = (low + high) // 2
+            low, high = (middle + 1, high) if table[middle] < key else (low, middle)
+        found[n] = low
+
+
+def count_below(table: Array, keys: Array, *, or_equal: bool = False) -> Array:
+    """The same as `np.searchsorted` on whole numbers, and quicker where each key is near the one before."""
+    if not isinstance(keys, np.ndarray) or keys.size < MANY or not table.dtype == keys.dtype == np.int64:
+        return np.searchsorted(table, keys, "right" if or_equal else "left")
+    found = np.empty(keys.size, np.int64)
+    _galloping(np.ascontiguousarray(table), keys.ravel(), int(or_equal), found)
+    return found.reshape(keys.shape)
 
 
 def spread(starts: Array, counts: Array) -> Array:
     """Return range(start, start + count) for each pair, end to end."""
     offsets = np.cumsum(counts) - counts
     return np.repeat(starts - offsets, counts) + np.arange(int(np.sum(counts)))
+
+
+def norms(values: Array) -> Array:
+    """Return the size of each row's vector or tensor, in float64."""
+    components = values.reshape(len(values), math.prod(values.shape[1:])).T
+    return np.sqrt(sum(np.square(component, dtype=float) for component in components))
 
 
 def even_edges(weights: Array, parts: int) -> Array:

@@ -78,7 +78,7 @@ def check_rest(trial: Trial) -> Iterator[Measurement]:
         yield from _around(trial, shape, "extrapolated")
     for shape in "wedge", "disc":
         yield from _around(trial, shape, "semi-analytical")
-    for thickness in 0.1, 1.0, 1.9, 3.0:
+    for thickness in 0.1, 1.0, 1.9, 2.5, 3.0, 3.7:
         yield from _beside_a_thin_wall(trial, thickness, "extrapolated")
     yield from _beside_a_thin_wall(trial, 0.5, "semi-analytical")
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from muphys.arrays import Array
+from muphys.arrays import Array, norms
 from muphys.authors import in_words
 from muphys.output import folder
 from muphys.output.frames.file import frame_slabs, frame_times
@@ -18,11 +18,9 @@ from muphys.schedule.plan import Plan
 def _ranges(frames: Path) -> dict[str, tuple[float, float]]:
     """Return the least and greatest of each field in the last frame. Those of a vector are its sizes."""
     found: dict[str, tuple[float, float]] = {}
-    for slab in frame_slabs(frames, len(frame_times(frames)) - 1):
+    for slab in frame_slabs(frames, len(frame_times(frames)) - 1, positions=False):
         for name, values in slab.items():
-            sizes = values.astype(float)
-            if values.ndim > 1:
-                sizes = np.sqrt(np.sum(sizes**2, axis=tuple(range(1, values.ndim))))
+            sizes = norms(values) if values.ndim > 1 else values.astype(float)
             low, high = found.get(name, (np.inf, -np.inf))
             found[name] = float(np.min(sizes, initial=low)), float(np.max(sizes, initial=high))
     return found

@@ -59,7 +59,7 @@ def test_a_round_tank_is_closed_and_holds_its_water(tmp_path):
     assert late_mean(result, "domain.force.z") == pytest.approx(-RHO * G * np.pi * 0.01 * 0.12, rel=0.02)
 
 
-@pytest.mark.parametrize("thickness", [0.1, 1.0, 1.9, 3.0])
+@pytest.mark.parametrize("thickness", [0.1, 1.0, 1.9, 2.5, 3.0])
 def test_a_thin_wall_between_two_levels_has_no_leak_or_gap_and_bears_their_difference(tmp_path, thickness):
     far = 0.3 + thickness * SPACING
     pools = {"deep": box([0, 0], [0.3, 0.3]), "shallow": box([far, 0], [0.6, 0.14])}
@@ -67,7 +67,7 @@ def test_a_thin_wall_between_two_levels_has_no_leak_or_gap_and_bears_their_diffe
     before, x = 15 * 15, result.frame("sph")["position"][:, 0]  # ids follow the order of the shapes
     assert 0.3 - x[:before].max() == pytest.approx(SPACING / 2, abs=SPACING / 4)
     assert x[before:].min() - far == pytest.approx(SPACING / 2, abs=SPACING / 4)
-    assert fastest(result) < SLOW
+    assert fastest(result) < SLOW / 2
     assert late_mean(result, "wall.force.x") == pytest.approx(RHO * G * (0.3**2 - 0.14**2) / 2, rel=0.05)
 
 

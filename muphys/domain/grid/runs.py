@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from muphys.arrays import Array, spread
+from muphys.arrays import Array, count_below, distinct, spread
 from muphys.domain.grid.keys import BITS, SIDE, Grid, pack, unpack
 
 ENDS = ("starts", "stops")
@@ -43,7 +43,7 @@ class Runs:
         """Return the keys of the numbered nodes, or of all."""
         if numbers is None:
             return spread(self.starts, self.lengths)
-        run = np.searchsorted(self.firsts, numbers, "right") - 1
+        run = count_below(self.firsts, numbers, or_equal=True) - 1
         return self.starts[run] + (numbers - self.firsts[run])
 
     def numbered(self, first: int, last: int) -> "Runs":
@@ -56,7 +56,7 @@ class Runs:
 
     def holding(self, keys: Array) -> Array:
         """Return the run that holds each key, or -1."""
-        run = np.searchsorted(self.starts, keys, "right") - 1
+        run = count_below(self.starts, keys, or_equal=True) - 1
         return np.where(keys < self.stops[run], run, -1) if len(self) else run
 
     def numbers(self, keys: Array) -> Array:
@@ -66,12 +66,12 @@ class Runs:
 
     def before(self, keys: Array) -> Array:
         """Return how many nodes have a smaller key than each of these."""
-        run = np.searchsorted(self.stops, keys)
+        run = count_below(self.stops, keys)
         return self.firsts[run] + np.maximum(keys - np.append(self.starts, np.iinfo(np.int64).max)[run], 0)
 
     def cut(self, keys: Array) -> "Runs":
         """Return the same nodes, with a run starting at each of these keys that is among them."""
-        inner = np.unique(keys[(self.holding(keys) >= 0) & (self.holding(keys - 1) == self.holding(keys))])
+        inner = distinct(keys[(self.holding(keys) >= 0) & (self.holding(keys - 1) == self.holding(keys))])
         return Runs(np.sort(np.append(self.starts, inner)), np.sort(np.append(self.stops, inner)))
 
     def cut_at_x(self, x: int) -> "Runs":
@@ -154,7 +154,7 @@ def union(parts: Sequence[Runs]) -> Runs:
 
 
 def of_keys(keys: Array) -> Runs:
-    keys = np.unique(keys)
+    keys = distinct(keys)
     return united([Runs(keys, keys + 1)])
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from muphys.arrays import Array
+from muphys.arrays import Array, count_below, distinct
 from muphys.domain.domain import Domain
 from muphys.domain.grid.keys import SIDE, Grid, unpack
 from muphys.domain.interpolation.remote_nodes import RemoteNodes
@@ -64,11 +64,11 @@ def fit(lattice: Lattice, domain: Domain, coordinates: Array, normals: Array | N
     whole = anchors_of(coordinates, normals, grid)
     anchors, anchor = np.unique(grid.keys(whole), return_inverse=True)
     parts = np.array_split(anchors, 1 + len(anchors) // SLAB)
-    near = np.unique(np.concatenate([np.unique(_stencils(part, grid)) for part in parts]))
+    near = distinct(np.concatenate([distinct(_stencils(part, grid)) for part in parts]))
     is_fluid = RemoteNodes(lattice, domain, near).find()
     nodes = near[is_fluid]
     number = np.where(is_fluid, np.cumsum(is_fluid) - 1, len(nodes)).astype(np.uint32)
-    table = np.concatenate([number[np.searchsorted(near, _stencils(part, grid))] for part in parts])
+    table = np.concatenate([number[count_below(near, _stencils(part, grid).T).T] for part in parts])
     weights = np.zeros((len(coordinates), len(STENCIL)), lattice.precision)
     for some in (slice(first, first + SLAB) for first in range(0, len(coordinates), SLAB)):
         offsets = (whole[some] - coordinates[some])[:, None] + STENCIL

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from muphys.arrays import Array
+from muphys.arrays import Array, count_below, distinct
 from muphys.domain.domain import Domain
 from muphys.domain.lattice.lattice import Lattice
 
@@ -25,12 +25,12 @@ class RemoteNodes:
         ranks = lattice.ranks
         put = lattice.space.to_device
         owners = ownership.of_nodes(keys, lattice.tiles.grid) if ownership else np.zeros(len(keys), int)
-        asked = ranks.sparse_alltoall({rank: keys[owners == rank] for rank in np.unique(owners).tolist()})
+        asked = ranks.sparse_alltoall({rank: keys[owners == rank] for rank in distinct(owners).tolist()})
         numbers = {rank: lattice.fluid.numbers(theirs) for rank, theirs in asked.items()}
-        own = np.unique(np.concatenate([np.zeros(0, int), *(each[each >= 0] for each in numbers.values())]))
+        own = distinct(np.concatenate([np.zeros(0, int), *(each[each >= 0] for each in numbers.values())]))
         self._own = put(own)
         self._coming = {}
-        self._going = {r: put(np.searchsorted(own, each[each >= 0])) for r, each in numbers.items() if each.max() >= 0}
+        self._going = {r: put(count_below(own, each[each >= 0])) for r, each in numbers.items() if each.max() >= 0}
         for rank, found in ranks.sparse_alltoall({rank: each >= 0 for rank, each in numbers.items()}).items():
             self.is_fluid[owners == rank] = found
             if found.any():

@@ -24,7 +24,7 @@ from muphys.domain.grid.runs import Runs, united
 from muphys.domain.grid.tiles import WIDTH, TileGraph, Tiles
 from muphys.domain.grid.voxelise import Cuts
 from muphys.domain.lattice import mesh, tables
-from muphys.domain.lattice.slots import of_nodes
+from muphys.domain.lattice.slots import load, store
 from muphys.domain.storage.buffer import Buffer, integers
 from muphys.domain.storage.fields import Field, ItemSet, Loop, Loops, Mesh, TileLoad, is_sampled
 from muphys.domain.storage.tables import Table
@@ -128,9 +128,7 @@ class Lattice(ItemSet):
 
     def _put_streamed(self, field: Field, keys: Array, values: Array) -> None:
         stored = self.buffers[field.name].array.reshape(-1)
-        columns = np.broadcast_to(values, (len(keys), *field.shape)).T
-        for indices, column in zip(of_nodes(self, keys, 0), columns, strict=True):
-            stored[indices] = column
+        store(self, stored, keys, 0, values)
 
     def fill_streamed(self, field: Field, function: Callable[[Array], Array]) -> None:
         """Before the first step, set what each node's collision will read. `function` is given slabs of positions."""
@@ -200,9 +198,9 @@ class Lattice(ItemSet):
         if name not in self.parities:
             return super().not_finite(name)
         stored = self.buffers[name].read().reshape(-1)
-        is_finite = np.ones(self.held, bool)
-        for indices in of_nodes(self, self.fluid.keys(), int(self.parities[name].array[0])):
-            is_finite &= np.isfinite(stored[indices])
+        swapped = int(self.parities[name].array[0])
+        slabs = (load(self, stored, runs.keys(), swapped) for runs in self.fluid.slabs(SLAB))
+        is_finite = np.concatenate([np.zeros(0, bool), *(np.isfinite(slab).all(axis=1) for slab in slabs)])
         return self.numbers()[~is_finite]
 
     def tile_load(self, written: Collection[str]) -> TileLoad | None:

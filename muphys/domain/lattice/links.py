@@ -79,7 +79,9 @@ class Links(ItemSet):
     def before(self, keys: Array) -> Array:
         """Return how many links have a node whose key is smaller than each of these."""
         among_all = np.searchsorted(self.lattice.cuts.keys, keys)
-        return among_all if self.held == len(self._mine) else np.searchsorted(np.flatnonzero(self._mine), among_all)
+        first, last = (among_all.min(), among_all.max()) if len(keys) else (0, 0)
+        counts = np.append(0, np.cumsum(self._mine[first:last]))
+        return np.count_nonzero(self._mine[:first]) + counts[among_all - first]
 
     def beside(self, patches: Collection[int]) -> Array:
         """Whether each link's node also has a link through one of these patches."""

@@ -12,6 +12,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from muphys.arrays import Array
+from muphys.compiled import compiled
 from muphys.domain.grid.runs import Runs
 from muphys.domain.storage.buffer import Buffer
 
@@ -45,11 +46,37 @@ def _in_runs(lattice: Layout, keys: Array) -> tuple[Array, Array]:
     return run, keys - lattice.swept.starts[run]
 
 
-def of_nodes(lattice: Layout, keys: Array, swapped: int) -> Iterator[Array]:
-    """Yield, for each velocity, where these nodes read it: an index into the field's rows, end to end."""
-    run, along = _in_runs(lattice, keys)
-    for row, column in sources(lattice, swapped):
-        yield row * lattice.row_length + along + lattice.runs.read()[run, column]
+@compiled
+def _copy(stored: Array, starts: Array, run: Array, along: Array, values: Array, is_store: bool) -> None:
+    for n in range(len(run)):
+        for q in range(starts.shape[1]):
+            if is_store:
+                stored[starts[run[n], q] + along[n]] = values[n, q]
+            else:
+                values[n, q] = stored[starts[run[n], q] + along[n]]
+
+
+def _transfer(lattice: Layout, stored: Array, keys: Array, swapped: int, values: Array, *, is_store: bool) -> None:
+    if len(keys):
+        run, along = _in_runs(lattice, keys)
+        rows, columns = np.transpose(list(sources(lattice, swapped)))
+        starts = np.ascontiguousarray(
+            rows * lattice.row_length + lattice.runs.read()[run.min() : run.max() + 1, columns]
+        )
+        _copy(stored, starts, run - run.min(), along, values, is_store)
+
+
+def load(lattice: Layout, stored: Array, keys: Array, swapped: int) -> Array:
+    """Return a row of the populations that each of these fluid nodes reads. `stored` is the field's rows end to end."""
+    values = np.empty((len(keys), len(lattice.velocities)), stored.dtype)
+    _transfer(lattice, stored, keys, swapped, values, is_store=False)
+    return values
+
+
+def store(lattice: Layout, stored: Array, keys: Array, swapped: int, values: Array) -> None:
+    """The reverse of `load`."""
+    rows = np.array(np.broadcast_to(values, (len(keys), len(lattice.velocities))), stored.dtype, order="C")
+    _transfer(lattice, stored, keys, swapped, rows, is_store=True)
 
 
 def of_links(lattice: Layout, keys: Array, velocity: Array, swapped: int) -> Array:

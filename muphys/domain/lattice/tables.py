@@ -51,7 +51,7 @@ def _give_nodes(lattice: Nodes) -> Iterator[Slab]:
     for keys in map(lattice.fluid.keys, ranges(lattice.held)):
         slab = {"node": keys, **lattice.slab_of(lattice.stored.numbers(keys))}
         for column, stored, swapped in _streamed(lattice):
-            slab[column] = np.stack([stored[indices] for indices in slots.of_nodes(lattice, keys, swapped)], axis=1)
+            slab[column] = slots.load(lattice, stored, keys, swapped)
         yield slab
 
 
@@ -61,8 +61,7 @@ def _take_nodes(lattice: Nodes, count: int, slabs: Iterable[Slab]) -> None:
         expect_same_items((lattice.fluid.holding(slab["node"]) >= 0).all())
         lattice.fill_from(slab, lattice.stored.numbers(slab["node"]))
         for column, stored, swapped in _streamed(lattice, slab):
-            for indices, values in zip(slots.of_nodes(lattice, slab["node"], swapped), slab[column].T, strict=True):
-                stored[indices] = values
+            slots.store(lattice, stored, slab["node"], swapped, slab[column])
 
 
 def _in_order(lattice: Nodes, keys: Array, directions: Array) -> Iterator[tuple[Array, Slab]]:

@@ -6,12 +6,14 @@ and intervals are half open, so a line through an edge or a vertex meets exactly
 and memory follow the surface's area, never its bounding box.
 """
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from muphys.arrays import Array, spread
+from muphys.arrays import Array
+from muphys.compiled import compiled
 
 SCAN_LINES = 1 << 15  # to fill at once: a long, thin triangle has many, and few of them meet a line
 Window = tuple[int, int] | tuple[None, None]
@@ -23,36 +25,43 @@ class Crossings(NamedTuple):
     triangle: Array
 
 
-def _whole_numbers_between(low: Array, high: Array, limit: int | None) -> tuple[Array, Array]:
-    """Return the whole numbers in each [low, high), and the interval that each came from."""
-    if limit is not None:
-        low, high = np.clip([low, high], 0, limit)
-    first = np.ceil(low).astype(np.int64)
-    counts = np.ceil(high).astype(np.int64) - first
-    some = np.flatnonzero(counts)
-    counts = counts[some]
-    return spread(first[some], counts), np.repeat(some, counts)
+@compiled
+def _fill(sheared: Array, corners: Array, window: Array, points: Array, depths: Array) -> int:
+    """Count the whole points (u, v) in the triangles. As far as there is room, store each with its triangle and depth.
 
-
-def _filled(sheared: Array, corners: Array, window: Window) -> tuple[Array, Array, Array, Array]:
-    """Return the whole points (u, v) in the triangles, the depth at each, and the triangle that it is in.
-
-    Most scan lines of a thin triangle hold no whole point, so depths are found only for those that do.
+    A triangle's corners are in order of u. `window` has the least and the greatest u, and the same for v.
     """
-    low, middle, high = (sheared.take(corner, axis=1) for corner in corners.T)
-    u, triangle = _whole_numbers_between(low[0], high[0], window[0])
-    starts = np.hstack([low, low, middle])  # of the long edges, of the early ones, and of the late ones
-    steps = np.hstack([high, middle, high]) - starts
-    edges = triangle, triangle + len(corners) * (1 + (u >= middle[0][triangle]))
-    fractions = [(u - starts[0][edge]) / steps[0][edge] for edge in edges]
-    one, other = (starts[1][edge] + steps[1][edge] * fraction for edge, fraction in zip(edges, fractions, strict=True))
-    v, span = _whole_numbers_between(np.minimum(one, other), np.maximum(one, other), window[1])
-    ends = [
-        np.array([across[span], starts[2][edge[span]] + steps[2][edge[span]] * fraction[span]])
-        for across, edge, fraction in zip((one, other), edges, fractions, strict=True)
-    ]
-    left, right = np.where(ends[0][0] < ends[1][0], ends, ends[::-1])
-    return u[span], v, left[1] + (right[1] - left[1]) * ((v - left[0]) / (right[0] - left[0])), triangle[span]
+
+    def on_edge(start: int, end: int, u: int) -> tuple[float, float]:
+        fraction = (u - sheared[0, start]) / (sheared[0, end] - sheared[0, start])
+        v = sheared[1, start] + (sheared[1, end] - sheared[1, start]) * fraction
+        return v, sheared[2, start] + (sheared[2, end] - sheared[2, start]) * fraction
+
+    def first_from(x: float, axis: int) -> int:
+        return math.ceil(min(max(x, window[axis, 0]), window[axis, 1]))
+
+    count = 0
+    for triangle in range(len(corners)):
+        low, middle, high = corners[triangle]
+        for u in range(first_from(sheared[0, low], 0), first_from(sheared[0, high], 0)):
+            long = on_edge(low, high, u)
+            short = on_edge(low, middle, u) if u < sheared[0, middle] else on_edge(middle, high, u)
+            (left, near), (right, far) = (long, short) if long[0] < short[0] else (short, long)
+            first, last = first_from(left, 1), first_from(right, 1)
+            for v in range(first, last if count + last - first <= len(depths) else first):
+                at = count + v - first
+                points[0, at], points[1, at], points[2, at] = u, v, triangle
+                depths[at] = near + (far - near) * ((v - left) / (right - left))
+            count += last - first
+    return count
+
+
+def _filled(sheared: Array, corners: Array, window: Window) -> tuple[Array, Array]:
+    limits = np.array([(-(2.0**62), 2.0**62) if most is None else (0, most) for most in window], float)
+    count = _fill(sheared, corners, limits, np.empty((3, 0), np.int64), np.empty(0))
+    points, depths = np.empty((3, count), np.int64), np.empty(count)
+    _fill(sheared, corners, limits, points, depths)
+    return points, depths
 
 
 def crossings(
@@ -69,13 +78,15 @@ def crossings(
     """
     depth = int(np.flatnonzero(direction)[0])
     across = [axis for axis in range(3) if axis != depth]
-    sheared = np.array([*(vertices[:, a] - direction[a] * vertices[:, depth] for a in across), vertices[:, depth]])
+    sheared = np.array(
+        [*(vertices[:, a] - direction[a] * vertices[:, depth] for a in across), vertices[:, depth]], float
+    )
     corners = np.take_along_axis(triangles, np.argsort(sheared[0][triangles], axis=1), axis=1)
     heights = sheared[0][corners[:, 2]] - sheared[0][corners[:, 0]]
     batch = np.cumsum(np.minimum(heights, window[0] or np.inf)) // SCAN_LINES
     found = []
     for batched in np.split(np.arange(len(triangles)), np.flatnonzero(np.diff(batch)) + 1):
-        u, v, along, triangle = _filled(sheared, corners[batched], window)
+        (u, v, triangle), along = _filled(sheared, corners[batched].astype(np.int64), window)
         before = np.floor(along).clip(-(2.0**62), 2.0**62).astype(np.int64)
         nodes = np.column_stack([before * step for step in direction])
         nodes[:, across[0]] += u

@@ -6,6 +6,7 @@ from types import SimpleNamespace
 
 import numpy as np
 
+from muphys.arrays import count_below, distinct
 from muphys.domain.domain import Domain
 from muphys.domain.grid.keys import unpack
 from muphys.domain.interpolation.remote_nodes import RemoteNodes
@@ -38,9 +39,9 @@ class _LinkNodes:
         links, lattice, space = self._links, self._links.lattice, self._links.space
         own = links.names[0]
         behind = np.where(links.backed, lattice.grid.keys(unpack(own) - links.direction), own)
-        keys = np.union1d(np.unique(own), np.unique(behind))
+        keys = distinct(np.append(own, behind))
         self._remote = RemoteNodes(lattice, self._domain, keys)
-        self.table.replace(np.stack([np.searchsorted(keys, x).astype(np.uint32) for x in (own, behind)], axis=1))
+        self.table.replace(np.stack([count_below(keys, x).astype(np.uint32) for x in (own, behind)], axis=1))
         self.directions.replace(lattice.velocity_of[links.names[1]].astype(np.uint8))
         space.replace(self.records, space.xp.zeros((len(keys) + 1, self.records.shape[1]), self.records.dtype))
 

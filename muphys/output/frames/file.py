@@ -24,7 +24,7 @@ from muphys.output import FORMAT
 from muphys.output.frames.gathering import Slab
 from muphys.output.hdf5 import journal
 from muphys.output.hdf5.changing import ChangingFile
-from muphys.output.hdf5.compression import extend_packed, packed
+from muphys.output.hdf5.compression import extend_packed, packed, read_packed
 from muphys.output.hdf5.datasets import append_row, create, dataset_id, layout, read_rows, row_count
 from muphys.output.hdf5.preallocation import Allocation, placed_at_once, preallocate
 from muphys.output.hdf5.snapshot import read_snapshot
@@ -276,20 +276,29 @@ def frame_scenery(path: Path, index: int, scenery: Sequence[Surface]) -> Sequenc
     return [each.placed(1, pose[:, :3], pose[:, 3]) for each, pose in zip(scenery, poses, strict=True)]
 
 
-def _slab(index: int, first: int, rows: int | None, file: Any) -> tuple[dict[str, Array], int]:
+def _slab(index: int, first: int, rows: int | None, has_positions: bool, file: Any) -> tuple[dict[str, Array], int]:
     """Return some rows of a frame's fields, and how many the frame has."""
     root = file["VTKHDF"]
     count = _entry(root, "NumberOfPoints", _entry(root, "Steps/PartOffsets", index))
-    columns = {"position": (dataset_id(root, "Points"), _entry(root, "Steps/PointOffsets", index))}
+    columns = (
+        {"position": (dataset_id(root, "Points"), _entry(root, "Steps/PointOffsets", index))} if has_positions else {}
+    )
     for name in (fields := root["PointData"]):
         columns[name] = dataset_id(fields, name), _entry(root, f"Steps/PointDataOffsets/{name}", index)
     last = min(first + (rows or count), count)
-    return {name: read_rows(data, start + first, start + last) for name, (data, start) in columns.items()}, count
+    return {name: read_packed(data, start + first, start + last) for name, (data, start) in columns.items()}, count
 
 
-def frame_slabs(path: Path, index: int, rows: int | None = SLAB) -> Iterator[dict[str, Array]]:
-    """Yield a frame's fields, `rows` items at a time, or all at once."""
-    slab, count = read_snapshot(path, partial(_slab, index, 0, rows))
+def frame_slabs(
+    path: Path, index: int, rows: int | None = SLAB, *, positions: bool = True
+) -> Iterator[dict[str, Array]]:
+    """Yield a frame's fields, `rows` items at a time, or all at once. Positions are compressed, and slow to read."""
+    slab, count = read_snapshot(path, partial(_slab, index, 0, rows, positions))
     yield slab
     for first in range(rows, count, rows) if rows else ():
-        yield read_snapshot(path, partial(_slab, index, first, rows))[0]
+        yield read_snapshot(path, partial(_slab, index, first, rows, positions))[0]
+
+
+def frame_count(path: Path, index: int) -> int:
+    """Return how many items a frame has."""
+    return read_snapshot(path, partial(_slab, index, 0, 1, False))[1]

@@ -1,13 +1,17 @@
-"""Compressed HDF5 datasets, whose chunks many threads compress at once. HDF5 itself would use one."""
+"""Compressed HDF5 datasets, whose chunks many threads compress at once. HDF5 itself would use one.
 
-import zlib
+ISA-L writes the same format as zlib, several times as fast.
+"""
+
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
-from h5py import h5d, h5p
+from h5py import h5d, h5p, h5z
+from isal import isal_zlib
+from isal.igzip_lib import IsalError
 
 from muphys.arrays import Array, Rows
-from muphys.output.hdf5.datasets import write_rows
+from muphys.output.hdf5.datasets import read_rows, write_rows
 
 LEVEL = 1
 AHEAD = 4  # chunks for each thread that may wait to be written
@@ -34,7 +38,7 @@ def extend_packed(dataset: h5d.DatasetID, rows: Rows, threads: int) -> None:
 
     def compressed(first: int) -> bytes:
         shuffled = part(first, first + chunk).view(np.uint8).reshape(-1, dtype.itemsize).T
-        return zlib.compress(np.ascontiguousarray(shuffled).data, LEVEL)
+        return isal_zlib.compress(np.ascontiguousarray(shuffled).data, LEVEL)
 
     for first, last in (0, head), (tail, rows.length):  # which share their chunks with other rows
         if first < last:
@@ -47,3 +51,27 @@ def extend_packed(dataset: h5d.DatasetID, rows: Rows, threads: int) -> None:
             firsts = range(batch, tail, chunk)[: AHEAD * threads]
             for first, data in zip(firsts, each(compressed, firsts), strict=True):
                 dataset.write_direct_chunk((start + first, *rest), data)
+
+
+def read_packed(dataset: h5d.DatasetID, first: int, last: int) -> Array:
+    """The same as `read_rows`, and quicker for the whole chunks of a dataset that is `packed`."""
+    properties = dataset.get_create_plist()
+    filters = [properties.get_filter(n)[0] for n in range(properties.get_nfilters())]
+    if filters != [h5z.FILTER_SHUFFLE, h5z.FILTER_DEFLATE]:
+        return read_rows(dataset, first, last)
+    count, *shape = dataset.shape
+    chunk = properties.get_chunk()[0]
+    starts = range(first + -first % chunk, min(last, count) - chunk + 1, chunk)
+    if not starts:
+        return read_rows(dataset, first, last)
+
+    def whole(start: int) -> Array:
+        _, data = dataset.read_direct_chunk((start, *[0] * len(shape)))
+        try:
+            shuffled = np.frombuffer(isal_zlib.decompress(data), np.uint8).reshape(dataset.dtype.itemsize, -1)
+            return np.stack(list(shuffled), axis=1).view(dataset.dtype).reshape(chunk, *shape)
+        except (IsalError, ValueError):  # HDF5 then reads it in its own way, or names the damage
+            return read_rows(dataset, start, start + chunk)
+
+    edges = read_rows(dataset, first, starts[0]), read_rows(dataset, starts[-1] + chunk, last)
+    return np.concatenate([edges[0], *map(whole, starts), edges[1]])

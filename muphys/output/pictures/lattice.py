@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from muphys.arrays import Array
+from muphys.arrays import Array, norms
 from muphys.case.units import show
 from muphys.geometry.mesh.surface import Opening, Surface
 from muphys.output.frames.file import frame_layout, frame_slabs, frame_times
@@ -30,9 +30,9 @@ def page_axes(surface: Surface) -> list[int]:
 
 def _covering(slab: dict[str, Array], axes: list[int], pixel: float) -> Iterator[tuple[Array, Array, dict[str, Array]]]:
     """Yield places on the page, their weights and their fields. A coarse node of a refined lattice covers several."""
-    places = slab.pop("position")[:, axes]
+    places = slab.pop("position").T[axes]
     if "spacing" not in slab:
-        yield places, np.ones(len(places)), slab
+        yield places, np.ones(places.shape[1]), slab
         return
     for spacing in np.unique(slab["spacing"]).tolist():
         own = slab["spacing"] == spacing
@@ -40,7 +40,7 @@ def _covering(slab: dict[str, Array], axes: list[int], pixel: float) -> Iterator
         count = max(round(spacing / pixel), 1)
         for offset in np.ndindex(count, count):
             shift = spacing * ((np.array(offset) + 0.5) / count - 0.5)
-            yield places[own] + shift, np.full(own.sum(), spacing**3 / count**2), fields
+            yield places[:, own] + shift[:, None], np.full(own.sum(), spacing**3 / count**2), fields
 
 
 def _project(
@@ -52,7 +52,7 @@ def _project(
     vectors = set[str]()
     slabs = frame_slabs(frames, len(frame_times(frames)) - 1)
     for places, weights, fields in (each for slab in slabs for each in _covering(slab, axes, pixel)):
-        at = np.ravel_multi_index(tuple(((places - low) / pixel).astype(int).T), shape, mode="clip")
+        at = np.ravel_multi_index(tuple(((places - low[:, None]) / pixel).astype(int)), shape, mode="clip")
         np.add.at(hits, at, weights)
         for name, values in fields.items():
             if name not in images:
@@ -60,7 +60,7 @@ def _project(
             if values.ndim > 1:
                 vectors.add(name)
                 with np.errstate(invalid="ignore"):  # a field that has no value yet is NaN, and is left blank
-                    np.maximum.at(images[name], at, np.linalg.norm(values.astype(float), axis=1))
+                    np.maximum.at(images[name], at, norms(values))
             else:
                 np.add.at(images[name], at, weights * values)
     hits[hits == 0] = np.nan
@@ -79,7 +79,7 @@ def draw(frames: Path, surface: Surface, openings: list[Opening], title: str, pa
     low, high = surface.bounds[:, axes]
     pixel = spacing * np.ceil((high - low).max() / spacing / MOST_PIXELS)
     if "spacing" in units:
-        finest = min(float(slab["spacing"].min()) for slab in frame_slabs(frames, 0))
+        finest = min(float(slab["spacing"].min()) for slab in frame_slabs(frames, 0, positions=False))
         pixel = spacing / 2 ** np.floor(
             np.log2(min(1.001 * spacing / finest, MOST_PIXELS * spacing / (high - low).max()))
         )

@@ -8,7 +8,7 @@ import numpy as np
 
 from muphys.arrays import Array
 from muphys.case.units import show
-from muphys.output.frames.file import frame_layout, frame_slabs, frame_times, frame_triangles
+from muphys.output.frames.file import frame_count, frame_layout, frame_slabs, frame_times, frame_triangles
 
 FRAMES, FIELDS, POINTS = 8, 6, 30_000  # the most of each
 UNSHOWN = "position", "id", "normal", "area", "mass", "axis", "orientation", "semi_axes", "density"
@@ -63,7 +63,7 @@ def scene(name: str, path: Path) -> dict[str, Any] | None:
     if len(triangles := frame_triangles(path)):
         frames, gap = _on_triangles(path, indices, triangles)
     else:
-        count = sum(len(slab["position"]) for slab in frame_slabs(path, indices[-1]))
+        count = frame_count(path, indices[-1])
         frames = [_some_items(path, index, POINTS / max(count, 1)) for index in indices]
         gap *= 1.3 * max(count / POINTS, 1) ** (1 / 3)
     if not len(coordinates := np.concatenate([frame["position"] for frame in frames])):

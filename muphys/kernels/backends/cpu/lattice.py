@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from muphys.arrays import Array
+from muphys.arrays import Array, count_below
 from muphys.domain.lattice.lattice import BLOCK, LONGEST_RUN, Lattice
 from muphys.domain.lattice.links import Links
 from muphys.domain.storage.buffer import PADDING, Buffer, integers
@@ -53,7 +53,7 @@ class _Pieces:
         if self._asked[0] is swept and np.array_equal(self._asked[1], nodes):
             return
         self._asked = swept, nodes
-        run = np.searchsorted(swept.firsts, nodes, "right") - 1
+        run = count_below(swept.firsts, nodes, or_equal=True) - 1
         begins = (np.diff(run, prepend=-1) != 0) | (np.diff(nodes, prepend=0) > LONGEST_GAP)
         first, last = nodes[begins], nodes[np.roll(begins, -1)] + 1
         places = np.cumsum(last - first) - (last - first)

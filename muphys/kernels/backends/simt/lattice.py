@@ -12,7 +12,7 @@ from typing import cast
 
 import numpy as np
 
-from muphys.arrays import Array, spread
+from muphys.arrays import Array, distinct, spread
 from muphys.domain.lattice.lattice import Lattice
 from muphys.domain.lattice.links import Links
 from muphys.domain.storage.buffer import Buffer, integers
@@ -52,7 +52,7 @@ class _BoundaryNodes:
         cast(SimtBuilder, code).before_launch.append(_following(lattice, self._build))
 
     def _build(self) -> None:
-        keys = np.unique(np.concatenate([links.names[0] for links in self._heads]))
+        keys = distinct(np.concatenate([links.names[0] for links in self._heads]))
         self._count.array[0] = len(keys)
         for links, heads in self._heads.items():
             heads.replace(np.append(np.searchsorted(links.names[0], keys), links.held).astype(np.uint32))
@@ -81,7 +81,7 @@ class _SharedValues:
 
     def build(self) -> Array:
         """Return the keys of those nodes."""
-        keys = np.unique(np.concatenate([np.zeros(0, np.int64), *(links.names[0] for links in self._of_links)]))
+        keys = distinct(np.concatenate([np.zeros(0, np.int64), *(links.names[0] for links in self._of_links)]))
         self._slots.replace(self._lattice.stored.numbers(keys).astype(np.uint32))
         self._values.replace(np.zeros((self._rows, len(keys)), self._values.dtype))
         self._count.array[0] = len(keys)

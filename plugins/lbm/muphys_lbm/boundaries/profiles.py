@@ -107,10 +107,11 @@ def _interpolated(grid: Array, values: Array, points: Array) -> Array:
 
 def _local_shape(grid: Array, values: Array, places: Array, plane: Array) -> LocalShape:
     """Fit a quadratic around each place. `plane` takes a move in space to one on the grid."""
+    places, which = np.unique(places, axis=0, return_inverse=True)  # the links of a node have one place
     nearest = KDTree(grid).query(places, min(FITTED, len(grid)))[1]
     x, y = np.moveaxis(grid[nearest] - places[:, None], 2, 0)
     terms = np.stack([np.ones_like(x), x, y, x * x / 2, x * y, y * y / 2], axis=1)
-    fit = np.linalg.solve(terms @ terms.swapaxes(1, 2) + 1e-9 * np.eye(6), terms @ values[nearest, None])[..., 0]
+    fit = np.linalg.solve(terms @ terms.swapaxes(1, 2) + 1e-9 * np.eye(6), terms @ values[nearest, None])[which, :, 0]
     return LocalShape(fit[:, 0], fit[:, 1:3] @ plane, plane.T @ fit[:, [[3, 4], [4, 5]]] @ plane)
 
 

@@ -48,9 +48,9 @@ class Plates(NamedTuple):
     elements: Array  # the element that each of those lies behind
 
 
-def _is_thin(skin: Skin, scene: Scene) -> Array:
+def _is_thin(skin: Skin, scene: Scene, most: float) -> Array:
+    """`most` is a thickness, in spacings."""
     spacings = scene.zones.spacings(skin.centres)[:, None]
-    most = max(scene.cutoff / scene.domain.spacing - 1, 1) * (1 - 1e-3)  # two first layers are a spacing farther apart
     behind = skin.centres - (most + 1 / 4) * spacings * skin.normals
     backed = [scene.is_body(n, behind[scene.skin_bodies == n]) for n in range(len(scene.bodies))]
     doubtful = np.flatnonzero(~np.concatenate(backed))
@@ -92,7 +92,8 @@ def _strengths(faces: Skin, scene: Scene) -> Array:
 def find_plates(scene: Scene) -> Plates:
     skin = scene.skin
     spacing = scene.domain.spacing
-    thin = _is_thin(skin, scene)
+    most = max(scene.cutoff / spacing - 1, 1) * (1 - 1e-3)  # two first layers are a spacing farther apart
+    thin = _is_thin(skin, scene, most)
     moving = scene.moves[scene.skin_bodies]
     for number in np.flatnonzero(scene.moves).tolist():
         if np.mean(thin[scene.skin_bodies == number]) > 0.3:
@@ -101,6 +102,8 @@ def find_plates(scene: Scene) -> Plates:
                 f"{show(scene.cutoff - spacing, 'm')}, so the liquid will feel through it. "
                 "Make it thicker, or use a finer spacing."
             )
+    if scene.is_delta_plus:  # nor may one wall particle take its pressure from both sides
+        thin = _is_thin(skin, scene, max(2 * most - 1 / 2, most))
     faces = np.flatnonzero(thin & ~moving)
     strengths = np.zeros(len(skin.areas))
     strengths[faces] = _strengths(skin.select(faces), scene)
