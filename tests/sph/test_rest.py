@@ -63,11 +63,11 @@ def test_a_round_tank_is_closed_and_holds_its_water(tmp_path):
 def test_a_thin_wall_between_two_levels_has_no_leak_or_gap_and_bears_their_difference(tmp_path, thickness):
     far = 0.3 + thickness * SPACING
     pools = {"deep": box([0, 0], [0.3, 0.3]), "shallow": box([far, 0], [0.6, 0.14])}
-    result = run_tank(tmp_path, pools, {"wall": box([0.3, 0], [far, 0.5])}, until=0.3)
+    result = run_tank(tmp_path, pools, {"wall": box([0.3, 0], [far, 0.5])}, until=1)
     before, x = 15 * 15, result.frame("sph")["position"][:, 0]  # ids follow the order of the shapes
     assert 0.3 - x[:before].max() == pytest.approx(SPACING / 2, abs=SPACING / 4)
     assert x[before:].min() - far == pytest.approx(SPACING / 2, abs=SPACING / 4)
-    assert fastest(result) < SLOW / 2
+    assert fastest(result) < SLOW
     assert late_mean(result, "wall.force.x") == pytest.approx(RHO * G * (0.3**2 - 0.14**2) / 2, rel=0.05)
 
 

@@ -18,6 +18,8 @@ from muphys.kernels.ir.memory import Memory
 from muphys.kernels.ir.value import Value
 from muphys.kernels.tracing.items import Item, Trace, shaped
 
+AHEAD = 192  # elements that a CPU prefetches ahead; the hardware cannot follow this many rows
+
 
 @dataclass(frozen=True)
 class Chunk:
@@ -44,7 +46,12 @@ class Sweep:
 
     def chunk(self, slot: Value, count: Value, locations: list[tuple[Memory, Value]]) -> Chunk:
         arrived = shaped([row.load(at) for row, at in locations], self.field)
-        node = Item(self.lattice, lambda row: row.load(slot), self.trace, **{self.field.name: lambda: arrived})
+
+        def read(row: Memory) -> Value:
+            row.prefetch(slot + AHEAD)
+            return row.load(slot)
+
+        node = Item(self.lattice, read, self.trace, **{self.field.name: lambda: arrived})
         return Chunk(slot, count, node, [locations[q] for q in self.lattice.opposite])
 
     def link_slots(self, links: Links, number: Value, swapped: Value) -> tuple[Value, Value]:

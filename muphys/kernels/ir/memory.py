@@ -89,6 +89,9 @@ class Memory:
         return code.call("llvm.ctpop.i64", "i64", 1, bits)
 
     def prefetch(self, at: Any) -> None:
+        """A kernel with one lane is written for a GPU, whose other threads hide the wait."""
+        if self.code.width == 1:
+            return
         hints = (self.code.value(n, "i32") for n in (0, 3, 1))  # to read, into the L1 cache, as data
         self.code.call("llvm.prefetch.p0", "void", 1, self.address(at), *hints)
 

@@ -3,24 +3,26 @@
 For each particle, it sums over the window of nodes around it. The order of the nodes is always the same.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from types import SimpleNamespace
+from typing import Any
 
 import numpy as np
 
+from muphys.arrays import Array
 from muphys.domain.interpolation.footprint import LEEWAY, Footprint
 from muphys.domain.particles.particles import POSITION
 from muphys.domain.storage.buffer import Buffer
 from muphys.domain.storage.fields import Field, ItemSet
 from muphys.kernels.backends.device import Device
-from muphys.kernels.ir.memory import Memory
-from muphys.kernels.ir.value import Value
+from muphys.kernels.ir.builder import KernelBuilder
 from muphys.kernels.stages.loops import particle
 from muphys.kernels.stages.map import check_writes
 from muphys.kernels.stages.pair_sum import Sums
 from muphys.kernels.stages.stage import Clock, Deliver, Stage, Task
-from muphys.kernels.stages.windows import Windows, apart, record_length, transposed
+from muphys.kernels.stages.windows import PlaneOfRecords, Windows, record_length
 from muphys.kernels.tracing.assertions import Assertions, Violation
 from muphys.kernels.tracing.items import Function, Trace, components, shaped
 from muphys.kernels.tracing.parameters import TracedParameters
@@ -42,10 +44,25 @@ def strayed(around: Footprint) -> Sequence[Violation]:
     ]
 
 
-def _records(memory: Memory, slots: Sequence[Value], length: int) -> list[Value]:
-    if len(slots) == 1:
-        return [memory[slots[0] * length + n] for n in range(length)]
-    return transposed([memory.load(at * length, length) for at in slots])
+@contextmanager
+def _rows(code: KernelBuilder, windows: Windows, records: Buffer, width: int) -> Iterator[Iterator[tuple[Array, Any]]]:
+    """Write the loop over the rows of the windows. Yields the r and the record of each node of a row."""
+    memory, length = code.memory(records), records.shape[1]
+    starts = windows.starts()
+    if code.width == 1:
+        with code.loop(0, width) as k, code.loop(0, width) as j:
+            found = ([memory[slot * length + n] for n in range(length)] for slot in windows.slots(starts, j, k))
+            yield zip(windows.offsets(j, k), found, strict=True)
+        return
+    plane = PlaneOfRecords(code, width**2, length)
+    with code.loop(0, width) as k:
+        with windows.lanes(starts) as (lane, start):
+            for row in range(width):
+                for n, slot in enumerate(windows.fetched_ahead(start, code.value(row), k, memory, length)):
+                    for first, place in plane.pieces(row * width + n, lane):
+                        place.store(0, memory.load(slot * length + first, plane.piece), width=plane.piece)
+        with code.loop(0, width) as j:
+            yield zip(windows.offsets(j, k), (plane.load(j * width + n) for n in range(width)), strict=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,10 +120,8 @@ class Gather(Stage):
             i = particle(trace, box, particles, lambda row: row.load(at))
             windows = Windows(box, around, at)
             weight = around.weight(i, p)
-            starts = apart(windows.starts()[0])
-            with code.loop(0, around.width) as k, code.loop(0, around.width) as j:
-                for r, slots in windows.row(starts, j, k):
-                    *values, fluid = _records(code.memory(records), slots, self._length)
+            with _rows(code, windows, records, around.width) as row:
+                for r, (*values, fluid) in row:
                     fields = {f.name: shaped([values.pop(0) for _ in range(f.components)], f) for f in self.reads}
                     node = SimpleNamespace(r=r, weight=weight(r) * fluid, **fields)
                     sums.add(self.function, self.function(i, node, p), True)

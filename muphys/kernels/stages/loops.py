@@ -10,10 +10,13 @@ from muphys.domain.particles.particles import POSITION, Particles
 from muphys.domain.storage.fields import ItemSet
 from muphys.kernels.backends.device import Device
 from muphys.kernels.backends.lattice_traversal import Sweep
+from muphys.kernels.ir.functions import minimum
 from muphys.kernels.ir.memory import Memory
 from muphys.kernels.ir.value import FunctionError, Value
 from muphys.kernels.tracing.items import Item, Trace
 from muphys.kernels.tracing.particle_box import ParticleBox
+
+LINKS_AHEAD = 32  # whose slots are prefetched, since those lie in no order that a processor could foresee
 
 Visit = tuple[Value, Value, Item]  # the number of the first item in the lanes, how many are left, and the items
 
@@ -69,7 +72,12 @@ class BetweenSweeps(ItemLoops):
         with self.over_items(links) as (number, left, _):
             (name,) = links.lattice.parities
             sweep = Sweep(self._trace, links.lattice, links.lattice.fields[name])
-            outgoing, receding = sweep.link_slots(links, number, 1 - sweep.swapped)
-            approaching = sweep.link_slots(links, number, sweep.swapped)[1]
-            slots = {"outgoing": outgoing, "receding": receding, "approaching": approaching}
-            yield number, left, sweep.link(links, number, slots)
+
+            def slots(number: Value) -> dict[str, Value]:
+                outgoing, receding = sweep.link_slots(links, number, 1 - sweep.swapped)
+                approaching = sweep.link_slots(links, number, sweep.swapped)[1]
+                return {"outgoing": outgoing, "receding": receding, "approaching": approaching}
+
+            for slot in slots(number + minimum(LINKS_AHEAD, left - 1)).values():
+                sweep.populations.prefetch(slot)
+            yield number, left, sweep.link(links, number, slots(number))

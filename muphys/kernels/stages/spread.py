@@ -4,10 +4,10 @@ The sums are in fixed point, so neither their order nor the rank on which a part
 adds to the nodes of its own band of y, and so needs no atomic; with a thread a particle, the additions are atomic.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
-from functools import reduce
+from functools import partial, reduce
 from operator import or_
 from types import SimpleNamespace
 from typing import Any
@@ -19,13 +19,14 @@ from muphys.domain.particles.particles import POSITION
 from muphys.domain.storage.buffer import Buffer, integers
 from muphys.domain.storage.fields import Field, ItemSet
 from muphys.kernels.backends.device import Device
-from muphys.kernels.ir.builder import KernelBuilder
+from muphys.kernels.ir.builder import builder_of
 from muphys.kernels.ir.functions import where
-from muphys.kernels.ir.value import FunctionError, Value, intrinsic
+from muphys.kernels.ir.memory import Memory
+from muphys.kernels.ir.value import FunctionError, Value, intrinsic, mangle
 from muphys.kernels.stages.gather import strayed
 from muphys.kernels.stages.loops import particle
 from muphys.kernels.stages.stage import Clock, Deliver, Stage, Task
-from muphys.kernels.stages.windows import Windows, apart, record_length, transposed
+from muphys.kernels.stages.windows import PlaneOfRecords, Windows, record_length
 from muphys.kernels.tracing.assertions import Violation
 from muphys.kernels.tracing.items import Trace, components, name_of
 from muphys.kernels.tracing.parameters import TracedParameters
@@ -35,11 +36,16 @@ QUANTA = 2.0**51  # in a field's limit
 ROUNDER = 3 * QUANTA  # the low bits of a double that this was added to are a whole number
 BIN = 8  # records between the dummy ones in which the threads discard what falls on no fluid
 
+Terms = Callable[[Any], list[Value]]  # from a node's r to the record that is added there, in quanta
+
 
 def _whole(value: Value) -> Value:
-    """Round to int64. Few processors can do that to a SIMD value in one instruction."""
+    """Round to int64. Only AVX-512 can do that to a SIMD value in one instruction."""
     if value.width == 1:
         return intrinsic("rint", value).to("i64")
+    if value.code.target.masked_stores:
+        name = f"llvm.llrint.{mangle('i64', value.width)}.{mangle(value.eltype, value.width)}"
+        return value.code.call(name, "i64", value.width, value)
     return (value.to("double") + ROUNDER).reinterpreted("i64") - int(np.float64(ROUNDER).view(np.int64))
 
 
@@ -58,19 +64,30 @@ class Spread(Stage):
     def sets(self) -> list[ItemSet]:
         return [self.around.particles, self.around.lattice]
 
-    def _add(self, code: KernelBuilder, sums: Buffer, slots: list[Value], values: list[Any]) -> None:
-        length = len(values)
+    def _add_atomically(self, windows: Windows, sums: Memory, starts: Value, j: Value, terms: Terms) -> None:
+        code = builder_of(j)
+        with code.loop(0, self.around.width) as k:
+            for r, slot in zip(windows.offsets(j, k), windows.slots(starts, j, k), strict=True):
+                values = terms(r)
+                with code.when(slot != code.scalar(self.around.sizes, 1)):
+                    for n, value in enumerate(values):
+                        sums.atomic("add", slot * len(values) + n, _whole(value))
+
+    def _add(self, windows: Windows, sums: Memory, starts: Value, j: Value, terms: Terms) -> None:
+        """Add to a plane of the windows. A lane whose start is negative adds nothing."""
+        code, width, length = builder_of(j), self.around.width, self._length
         nowhere = code.scalar(self.around.sizes, 1)
-        memory = code.memory(sums)
-        rows = [code.value(value, code.real, code.width) for value in values]
-        if code.width == 1:
-            with code.when(slots[0] != nowhere):
-                for n, value in enumerate(rows):
-                    memory.atomic("add", slots[0] * length + n, _whole(value))
-            return
-        for slot, record in zip(slots, transposed(rows), strict=True):
-            at = where(slot == nowhere, nowhere + BIN * code.thread_id, slot) * length
-            code.do(f"store {memory.load(at, length) + _whole(record)}, {memory.address(at)}, align 8")
+        plane = PlaneOfRecords(code, width**2, length)
+        with code.loop(0, width) as k:
+            for n, r in enumerate(windows.offsets(j, k)):
+                plane.store(k * width + n, terms(r))
+        with windows.lanes(starts) as (lane, start), code.when(start >= 0):
+            for row in range(width):
+                for n, slot in enumerate(windows.fetched_ahead(start, j, code.value(row), sums, length)):
+                    record = sums.after(where(slot == nowhere, nowhere + BIN * code.thread_id, slot) * length)
+                    for first, place in plane.pieces(row * width + n, lane):
+                        total = record.load(first, plane.piece) + _whole(place.load(0, plane.piece))
+                        record.store(first, total, width=plane.piece)
 
     def _adding(self, device: Device, sums: Buffer, quanta: Buffer) -> Task:
         trace = Trace(device.code())
@@ -91,11 +108,12 @@ class Spread(Stage):
             low, high = (code.memory(bands)[code.thread_id + n].to("i32") for n in range(2))
             return (y >= low) & (y < high) & code.first(count - at)
 
-        def terms(i: Any, r: Any, weight: Any) -> list[Any]:
+        def terms(i: Any, weight: Any, r: Any) -> list[Value]:
             returned = self.function(i, SimpleNamespace(r=r, weight=weight(r)), p)
             values = [part for value in components(self.function, returned, list(self.writes)) for part in value]
             padding = [0] * (length - len(values))
-            return [value * scale for value, scale in zip(values, scales, strict=True)] + padding
+            scaled = [value * scale for value, scale in zip(values, scales, strict=True)]
+            return [code.value(value, code.real, code.width) for value in scaled + padding]
 
         with ExitStack() as loop:  # over all the particles on each thread, unless there is a thread for each
             if code.width == 1:
@@ -105,14 +123,15 @@ class Spread(Stage):
             windows = Windows(box, around, at)
             with code.when(code.across("or", reduce(or_, (is_mine(windows, j) for j in range(around.width))))):
                 i = particle(trace, box, particles, lambda row: row.load(at))
-                starts, empty = windows.starts()
-                weight = around.weight(i, p)
-                terms(i, np.array(windows.corner), weight)  # only so that i's fields are read outside the loops
-                with code.loop(0, around.width) as j:
-                    mine = apart(where(is_mine(windows, j.to("i32")), starts, empty))
-                    with code.loop(0, around.width) as k:
-                        for r, slots in windows.row(mine, j, k):
-                            self._add(code, sums, slots, terms(i, r, weight))
+                starts = windows.starts()
+                at_node = partial(terms, i, around.weight(i, p))
+                at_node(np.array(windows.corner))  # only so that i's fields are read outside the loops
+                add = self._add_atomically if code.width == 1 else self._add
+                with (
+                    code.loop(0, around.width) as j,
+                    code.when(code.across("or", mine := is_mine(windows, j.to("i32")))),
+                ):
+                    add(windows, code.memory(sums), where(mine, starts, -1), j, at_node)
         if code.conditions:
             raise FunctionError(f"{name_of(self.function)} cannot use require or expect on a node")
         trace.reads.add((particles.name, POSITION.name))
@@ -144,8 +163,12 @@ class Spread(Stage):
                 record[n] = 0
         return Task(trace, lambda _: ())
 
+    @property
+    def _length(self) -> int:
+        return record_length(sum(field.components for field in self.writes))
+
     def memory_bytes(self) -> int:
-        return 8 * record_length(sum(field.components for field in self.writes)) * self.around.lattice.row_length
+        return 8 * self._length * self.around.lattice.row_length
 
     def tasks(self, device: Device, deliver: Deliver) -> list[Task]:
         lattice = self.around.lattice
@@ -155,5 +178,5 @@ class Spread(Stage):
                     f"{name_of(self.function)} writes {field.name}, but {lattice.name} has no such field"
                 )
         quanta = Buffer(np.repeat(list(self.writes.values()), [field.components for field in self.writes]) / QUANTA)
-        sums = Buffer(np.zeros((0, record_length(quanta.array.size)), np.int64))
+        sums = Buffer(np.zeros((0, self._length), np.int64))
         return [self._adding(device, sums, quanta), self._settling(device, sums, quanta)]

@@ -10,7 +10,7 @@ from muphys.domain.lattice.lattice import Lattice
 from muphys.domain.lattice.links import Links
 from muphys.domain.storage.fields import Field, ItemSet
 from muphys.kernels.backends.device import Device
-from muphys.kernels.backends.lattice_traversal import Chunk, LinksOf, Rules, Sweep
+from muphys.kernels.backends.lattice_traversal import AHEAD, Chunk, LinksOf, Rules, Sweep
 from muphys.kernels.ir.builder import KernelBuilder
 from muphys.kernels.ir.value import FunctionError, Value
 from muphys.kernels.stages.stage import Clock, Deliver, Stage, Task
@@ -103,6 +103,8 @@ class Stream(Stage):
         kept = sweep.trace.rows(
             self.on, [*self.writes, *more], [*others[len(self.shares) :], *more.values()], tested=False
         )
+        for row, _ in kept:
+            row.prefetch(chunk.slot + AHEAD)
         sweep.code.store_first(chunk.count, stores + [(row, chunk.slot, value) for row, value in kept])
         assertions.write(self.on, chunk.slot, chunk.count)
         return [component for value in others[: len(self.shares)] for component in value]

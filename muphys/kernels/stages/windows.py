@@ -1,22 +1,30 @@
 """The loop over the window of nodes around a particle. Each SIMD lane holds a particle, at the same node of its window.
 
-A node's values are stored together as a record. So each lane's record is one load or store, and the records of the
-lanes are transposed to SIMD values.
+A node's values are stored together as a record. A window is taken a plane at a time, in two loops. One goes through
+the lanes, and moves records between the lattice and a small buffer. The other does the arithmetic, on SIMD values that
+are transposed from that buffer or to it. In one loop, the addresses of all the lanes would not fit in the registers.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
 import numpy as np
 
+from muphys.arrays import Array
 from muphys.domain.grid.keys import BITS, SIDE
 from muphys.domain.grid.tiles import WIDTH
 from muphys.domain.interpolation.footprint import Footprint
 from muphys.domain.storage.buffer import Buffer
+from muphys.kernels.ir.builder import KernelBuilder
 from muphys.kernels.ir.functions import maximum, minimum, where
+from muphys.kernels.ir.memory import Memory
 from muphys.kernels.ir.value import Value, intrinsic
 from muphys.kernels.tracing.particle_box import ParticleBox
+
+AHEAD = 10  # nodes
+CACHE_LINE = 64  # bytes
 
 
 def _picked(first: Value, second: Value, picks: Sequence[int]) -> Value:
@@ -24,22 +32,43 @@ def _picked(first: Value, second: Value, picks: Sequence[int]) -> Value:
     return first.code.emit(f"shufflevector {first}, {second}, {chosen}", first.eltype, len(picks))
 
 
-def apart(vector: Value) -> list[Value]:
-    """Return each lane as a value of its own."""
-    if vector.width == 1:
-        return [vector]
-    return [vector.code.emit(f"extractelement {vector}, i32 {n}", vector.eltype) for n in range(vector.width)]
+def _transposed_in_blocks(rows: list[Value]) -> list[Value]:
+    """Take the rows as square matrices side by side, and transpose each. A processor has instructions for this."""
+    size, width = len(rows), rows[0].width
+    low = [lane - lane % size + lane % size // 2 + lane % 2 * width for lane in range(width)]
+    halves = low, [lane + size // 2 for lane in low]
+    for _ in range(size.bit_length() - 1):
+        rows = [_picked(a, b, half) for a, b in zip(rows, rows[size // 2 :], strict=False) for half in halves]
+    return rows
 
 
-def transposed(rows: list[Value]) -> list[Value]:
-    """Return the columns of a matrix. Its rows are a power of two in number, and wider than one."""
-    count = len(rows)
-    width = rows[0].width
-    if count == 1:
-        return apart(rows[0])
-    while len(rows) > 1:
-        rows = [_picked(a, b, range(2 * a.width)) for a, b in zip(rows[::2], rows[1::2], strict=True)]
-    return [_picked(rows[0], rows[0], range(n, count * width, width)) for n in range(width)]
+class PlaneOfRecords:
+    """The buffer that holds a record for each lane, at each node of a plane."""
+
+    def __init__(self, code: KernelBuilder, nodes: int, length: int) -> None:
+        self._width, self._length = code.width, length
+        self.piece = min(length, code.width)  # a record that is longer than a register is taken in pieces
+        self._memory = code.scratch(code.precision, nodes * length * code.width)
+
+    def pieces(self, node: Any, lane: Value) -> list[tuple[int, Memory]]:
+        """Return where each piece of a lane's record starts in the record, and in this buffer."""
+        within = (lane & self.piece - 1) * self._width + (lane & -self.piece)
+        firsts = range(0, self._length, self.piece)
+        return [(first, self._memory.after((node * self._length + first) * self._width + within)) for first in firsts]
+
+    def _transposed(self, values: list[Value]) -> list[Value]:
+        firsts = range(0, self._length, self.piece)
+        return [row for first in firsts for row in _transposed_in_blocks(values[first : first + self.piece])]
+
+    def load(self, node: Any) -> list[Value]:
+        """Return a SIMD value for each entry of a node's records."""
+        return self._transposed(
+            [self._memory.load((node * self._length + n) * self._width) for n in range(self._length)]
+        )
+
+    def store(self, node: Any, values: list[Value]) -> None:
+        for n, row in enumerate(self._transposed(values)):
+            self._memory.store((node * self._length + n) * self._width, row)
 
 
 def record_length(components: int) -> int:
@@ -74,8 +103,8 @@ class Windows:
     def y(self, j: Any) -> Any:
         return self._wrapped(self._middle[1] + (j - self._around.width // 2), 1)
 
-    def starts(self) -> tuple[Value, Value]:
-        """Search COO2CELL. Return where each window starts in the map, and where one with no node does."""
+    def starts(self) -> Value:
+        """Search COO2CELL, and return where each window starts in the map."""
         code = self._code
         around = self._around
         shift = WIDTH.bit_length() - 1
@@ -91,12 +120,37 @@ class Windows:
         x, y, z = (middle & WIDTH - 1 for middle in self._middle)
         empty = count * around.side**3
         side = around.side
-        return where(tiles[low.value] == key, low.value * side**3 + ((z * side + y) * side + x), empty), empty
+        return where(tiles[low.value] == key, low.value * side**3 + ((z * side + y) * side + x), empty)
 
-    def row(self, starts: Sequence[Value], j: Value, k: Value) -> list[tuple[Any, list[Value]]]:
-        """For each node of a row of the windows, return its r, and each lane's slot."""
-        code, around = self._code, self._around
-        entries = code.memory(around.ijkmap).after((k * around.side + j) * around.side)
+    def offsets(self, j: Value, k: Value) -> list[Array]:
+        """Return the r of each node of a row of the windows."""
         x, y, z = self.corner
-        y, z = y + j.to(code.real), z + k.to(code.real)
-        return [(np.array([x + n, y, z]), [entries[start + n] for start in starts]) for n in range(around.width)]
+        y, z = y + j.to(self._code.real), z + k.to(self._code.real)
+        return [np.array([x + n, y, z]) for n in range(self._around.width)]
+
+    def slots(self, start: Value, j: Value, k: Value) -> list[Value]:
+        """Return the slot of each node of a row of one window."""
+        around = self._around
+        entries = self._code.memory(around.ijkmap).after(start + (k * around.side + j) * around.side)
+        return [entries[n] for n in range(around.width)]
+
+    def fetched_ahead(self, start: Value, j: Value, k: Value, records: Memory, length: int) -> list[Value]:
+        """The same as `slots`. It also prefetches for the next columns of particles, which lie further along x.
+
+        Particles are in order of height, and nodes in order of x, so the processor cannot foresee either address.
+        """
+        around = self._around
+        self._code.memory(around.ijkmap).prefetch(start + (k * around.side + j) * around.side + around.side**3)
+        slots = self.slots(start, j, k)
+        for n in range(0, around.width, max(CACHE_LINE // (length * records.dtype.itemsize), 1)):
+            records.prefetch((slots[n] + AHEAD) * length)
+        return slots
+
+    @contextmanager
+    def lanes(self, starts: Value) -> Iterator[tuple[Value, Value]]:
+        """Write a loop over the lanes. Yields each, and where its window starts."""
+        code = self._code
+        held = code.scratch(np.int64, code.width)
+        held.store(0, starts)
+        with code.loop(0, code.width) as lane:
+            yield lane, held[lane]

@@ -8,7 +8,6 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 from h5py import h5d, h5p, h5z
 from isal import isal_zlib
-from isal.igzip_lib import IsalError
 
 from muphys.arrays import Array, Rows
 from muphys.output.hdf5.datasets import read_rows, write_rows
@@ -70,7 +69,7 @@ def read_packed(dataset: h5d.DatasetID, first: int, last: int) -> Array:
         try:
             shuffled = np.frombuffer(isal_zlib.decompress(data), np.uint8).reshape(dataset.dtype.itemsize, -1)
             return np.stack(list(shuffled), axis=1).view(dataset.dtype).reshape(chunk, *shape)
-        except (IsalError, ValueError):  # HDF5 then reads it in its own way, or names the damage
+        except Exception:  # HDF5 then reads it in its own way, or names the damage
             return read_rows(dataset, start, start + chunk)
 
     edges = read_rows(dataset, first, starts[0]), read_rows(dataset, starts[-1] + chunk, last)

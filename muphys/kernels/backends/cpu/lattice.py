@@ -13,14 +13,13 @@ from muphys.domain.lattice.links import Links
 from muphys.domain.storage.buffer import PADDING, Buffer, integers
 from muphys.kernels.backends.cpu.work_queue import WorkQueue
 from muphys.kernels.backends.device import LatticeTraversal
-from muphys.kernels.backends.lattice_traversal import Chunk, Rules, Sweep
+from muphys.kernels.backends.lattice_traversal import AHEAD, Chunk, Rules, Sweep
 from muphys.kernels.ir.builder import KernelBuilder, builder_of
 from muphys.kernels.ir.functions import minimum
 from muphys.kernels.ir.memory import Memory
 from muphys.kernels.ir.value import Value
 from muphys.kernels.tracing.items import Part, Trace, span_of
 
-AHEAD = 192  # elements to prefetch ahead; the hardware cannot follow this many rows
 LONGEST_GAP = 16  # nodes that are evaluated in vain, where that saves starting another piece
 
 
