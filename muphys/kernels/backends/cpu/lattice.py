@@ -20,6 +20,8 @@ from muphys.kernels.ir.memory import Memory
 from muphys.kernels.ir.value import Value
 from muphys.kernels.tracing.items import Part, Trace, span_of
 
+RUNS_AHEAD, LINKS_AHEAD = 8, 256  # to prefetch
+LINE = 16  # 32-bit numbers in a cache line
 LONGEST_GAP = 16  # nodes that are evaluated in vain, where that saves starting another piece
 
 
@@ -86,6 +88,20 @@ class Blocks(LatticeTraversal):
             with code.when(whole < end):
                 at(whole, end & code.width - 1)
 
+    def _prefetch_tables(self, block: Value, sets: Sequence[Links]) -> None:
+        """Fetch the runs and the links of a later block. The populations' rows take up the processor's prefetchers."""
+        code = builder_of(block)
+        runs = self.run(code, code.memory(self.lattice.block_runs)[block] + RUNS_AHEAD)
+        for line in range(2):
+            runs.prefetch(line * LINE)
+        for links in sets:
+            heads = code.memory(links.block_links)
+            with code.loop(heads[block] + LINKS_AHEAD, heads[block + 1] + LINKS_AHEAD, LINE) as number:
+                for line in range(2):
+                    code.memory(links.slots).prefetch(2 * number + line * LINE)
+                for buffer in (each for each in links.buffers.values() if each.shape[0] == 1):
+                    code.memory(buffer).prefetch(number)
+
     @contextmanager
     def slots(self, code: KernelBuilder, step: int) -> Iterator[tuple[Value, Value]]:
         heads = code.memory(self.lattice.block_runs)
@@ -102,6 +118,7 @@ class Blocks(LatticeTraversal):
         with (queue := WorkQueue(code)).numbers() as n:
             block = code.memory(lattice.block_order)[n]
             start = self.run(code, code.memory(lattice.block_runs)[block])[0]
+            self._prefetch_tables(block, rules.links)
             rules.enter(sweep, partial(_links, block))
 
             def collide(chunk: Chunk) -> None:
