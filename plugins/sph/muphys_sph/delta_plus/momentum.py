@@ -81,8 +81,8 @@ def _unevenness(i: Particle, sums: Sums, p: Constants) -> Vector:
 def riemann_dissipation(i: Particle, j: Neighbour, m: Meeting, p: Constants) -> Sums:
     speed = -m.approach / maximum(m.pair.distance, 1e-6 * p.h)
     near_surface = minimum((i.near_surface + j.near_surface) / 2 / NEAR[0], 1)
-    pressure = terms.riemann_pressure(speed, (i.divergence + j.divergence) / 2, near_surface, m.pair.scale, p)
-    return {"force": -pressure * lighter(i, m, p) * m.gradient}
+    limited = terms.limited_speed(speed, (i.divergence + j.divergence) / 2, near_surface, m.pair.scale, p)
+    return {"force": -terms.riemann_pressure(speed, limited, p) * lighter(i, m, p) * m.gradient}
 
 
 def riemann_at_a_wall(i: Particle, j: Neighbour, m: Meeting, p: Constants) -> Sums:
@@ -92,7 +92,7 @@ def riemann_at_a_wall(i: Particle, j: Neighbour, m: Meeting, p: Constants) -> Su
     """
     turning = cross(in_plane(j.spin, p), m.r) if m.pair.source == MOVING_WALLS else 0
     speed = -2 * dot(m.velocity - turning, j.normal)
-    pressure = terms.riemann_pressure(speed, i.divergence, minimum(i.near_surface / NEAR[0], 1), m.pair.scale, p)
+    pressure = terms.riemann_pressure(speed, speed, p)
     return {"force": -pressure * lighter(i, m, p) * dot(m.gradient, j.normal) * j.normal}
 
 

@@ -118,19 +118,24 @@ def artificial_viscosity(approach: float, square: float, scale: float, dw_over_r
     return p.alpha * p.sound_speed * h * p.rest_density * minimum(approach, 0) / (square + 0.01 * h**2) * dw_over_r
 
 
-def riemann_pressure(speed: float, divergence: float, near_surface: float, scale: float, p: Constants) -> float:
+def riemann_pressure(speed: float, limited: float, p: Constants) -> float:
     """The low-dissipation Riemann flux (Zhang, Hu and Adams 2017), for a pair that approaches at the speed w.
 
-    Return the ρ₀ w s that is added to pᵢ + pⱼ. The signal speed s is η w, between 0 and c. But pairs approach in any
-    shear too, where that acts as a Smagorinsky constant of about 0.45, and would spoil a wake. So deep in the liquid
-    s is at most −10 h ∇·v, and the flux acts only where the liquid is being compressed.
+    Return the ρ₀ w s that is added to pᵢ + pⱼ. The signal speed s is η times `limited`, which is w or less, and lies
+    between 0 and c.
+    """
+    return RIEMANN_LIMITER * p.rest_density * speed * minimum(maximum(limited, 0), p.sound_speed / RIEMANN_LIMITER)
 
-    Near a free surface it is kept, since a bore loses its energy to eddies that no particle resolves. There s is at
-    least η (w − 0.002 c), which leaves alone a wave that does not break.
+
+def limited_speed(speed: float, divergence: float, near_surface: float, scale: float, p: Constants) -> float:
+    """Deep in the liquid, s = min(η w, −10 h ∇·v), so the flux acts only where the liquid is being compressed.
+
+    Pairs approach in any shear too. There η w alone acts as a Smagorinsky constant of about 0.45, which would spoil a
+    wake. Near a free surface it is kept, since a bore loses its energy to eddies that no particle resolves.
+    There it is η (w − 0.002 c), which leaves alone a wave that does not break.
     """
     compressed = minimum(speed, -COMPRESSION_SWITCH / RIEMANN_LIMITER * p.h * scale * divergence)
-    limited = maximum(compressed, near_surface * (speed - GENTLE * p.sound_speed))  # s / η
-    return RIEMANN_LIMITER * p.rest_density * speed * minimum(maximum(limited, 0), p.sound_speed / RIEMANN_LIMITER)
+    return maximum(compressed, near_surface * (speed - GENTLE * p.sound_speed))
 
 
 def objective_viscosity(viscosity: float, deforming: Vector, dw_over_r: float) -> Vector:
