@@ -48,6 +48,7 @@ def _advance(
 ) -> str:
     """Step until the run ends, and return its status."""
     ending, watcher, clock = loop.plan.ending, loop.plan.watcher, loop.clock
+    asked = [ending, watcher] if watcher and watcher is not ending else [ending]
     is_enough = False
     shown = stepping.Simulation._around(loop)
     while True:
@@ -64,7 +65,7 @@ def _advance(
             recorder.checkpoint()
         if status:
             return status
-        loop.step()
+        loop.step(1 if callback else min(recorder.quiet_steps(), *(each.quiet_steps(clock) for each in asked)))
         if callback:
             recorder.settle()  # it may read the result
             is_enough = bool(loop.plan.ranks.allreduce(callback(shown) is True))

@@ -123,7 +123,7 @@ def _coarse_plan(plan: Plan, ratio: float) -> Plan:
 def _until_steady(loop: TimeLoop, watcher: WhenSteady) -> list[dict[str, float]]:
     """Return the answer, as one row."""
     while not watcher.will_do_as_a_start(loop.clock):
-        loop.step()
+        loop.step(watcher.quiet_steps(loop.clock))
     return [watcher.columns.answer()]
 
 

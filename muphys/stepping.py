@@ -1,5 +1,6 @@
 """A simulation that a script steps, reads and changes."""
 
+import operator
 import os
 import weakref
 from collections.abc import Mapping, Sequence
@@ -70,8 +71,9 @@ class Simulation:
 
     def step(self, count: int = 1) -> None:
         """The case's own end does not stop it."""
-        for _ in range(count):
-            self._loop.step()
+        end = self.steps + operator.index(count)
+        while self.steps < end:
+            self._loop.step(end - self.steps)
         self._loop.synchronise()
 
     def series(self) -> dict[str, float]:

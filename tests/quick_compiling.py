@@ -7,15 +7,17 @@ kernels and of the lattice, every new process, and all of `make test-all` use th
 
 import time
 from contextlib import contextmanager
-from types import SimpleNamespace
 from unittest import mock
 
 import llvmlite.binding as llvm
+import numpy as np
 
 from muphys.kernels.backends.cpu.device import Cpu
+from muphys.kernels.backends.cpu.program import NativeLoop
+from muphys.kernels.backends.program import Program
 from muphys.kernels.ir import jit
 
-_optimised, _kernel = jit.object_code, Cpu.kernel
+_optimised, _kernel, _program = jit.object_code, Cpu.kernel, Cpu.program
 DRAFT = "; a draft\n"  # starts the text of a kernel that is compiled with no optimisation at all
 PATIENCE = 5e-7  # seconds of running for each character of a draft: about what it takes to compile it again
 _seconds = {}  # for which each draft has run, by the hash of its text
@@ -40,13 +42,20 @@ def object_code(text, target):
     return machine.emit_object(module)
 
 
+class Text:
+    """A kernel, as the device loads it."""
+
+    def __init__(self, text, buffers):
+        self.text, self.buffers = lambda: text, buffers
+
+
 def kernel(device, code):
     """Launch a draft, until it has run for long enough to be worth compiling again. Most kernels never do."""
     text = code.text()
     key, patience = hash(text), PATIENCE * len(text)
 
     def loaded(start):
-        return _kernel(device, SimpleNamespace(text=lambda: start + text, buffers=code.buffers))
+        return _kernel(device, Text(start + text, code.buffers))
 
     if _seconds.setdefault(key, 0.0) > patience:
         return loaded("")
@@ -68,6 +77,50 @@ def kernel(device, code):
     return launch
 
 
+class Drafted(Program):
+    """The native loop over drafts, which is made again whenever one of them has run for long enough."""
+
+    def __init__(self, device, tasks, clocks):
+        super().__init__(tasks, clocks)
+        self._device, self._before = device, np.zeros(len(tasks))
+        self._texts = {code: code.text() for task in tasks for code in task.kernels}
+        self._make()
+
+    def _is_draft(self, text):
+        return _seconds.setdefault(hash(text), 0.0) <= PATIENCE * len(text)
+
+    def _make(self):
+        def load(code):
+            text = self._texts.get(code) or code.text()
+            return self._device._load(Text(DRAFT * self._is_draft(text) + text, code.buffers))
+
+        self._loop = NativeLoop(self.tasks, self.clocks, self._device.code, load, self._device._pool)
+        self._drafts = [(n, self._texts[code]) for n, task in enumerate(self.tasks) for code in task.kernels]
+        self._drafts = [(n, text) for n, text in self._drafts if self._is_draft(text)]
+
+    def run(self, *where):
+        self._loop.host_from[:] = self.host_from
+        before = self._loop.seconds()
+        stop = self._loop.run(*where)
+        after = self._loop.seconds()
+        for n, text in self._drafts:
+            _seconds[hash(text)] += after[n] - before[n]
+        if not all(self._is_draft(text) for _, text in self._drafts):
+            self._before += after
+            counted = self._device.compiled, self._device.compile_seconds
+            with compiling(quickly=True):
+                self._make()
+            self._device.compiled, self._device.compile_seconds = counted
+        return stop
+
+    def seconds(self):
+        return (self._before + self._loop.seconds()).tolist()
+
+
+def program(device, tasks, clocks):
+    return Drafted(device, tasks, clocks)
+
+
 def is_quick():
     return jit.object_code is object_code
 
@@ -77,5 +130,6 @@ def compiling(quickly):
     with (
         mock.patch.object(jit, "object_code", object_code if quickly else _optimised),
         mock.patch.object(Cpu, "kernel", kernel if quickly else _kernel),
+        mock.patch.object(Cpu, "program", program if quickly else _program),
     ):
         yield

@@ -41,13 +41,12 @@ def built(stage, device=None):
     *before, launch = map(device.kernel, task.trace.codes) if task.trace else [None]
 
     def run():
-        if task.prepare:
-            task.prepare()
+        task.begin()
         for each in before:
             each()
         if launch and (task.select is None or task.select("all")):
             launch()
-        alarms = list(task.finish(kit.Clock(1.0)))
+        alarms = list(task.end(kit.Clock(1.0)))
         if task.subtotal:
             own = task.subtotal()
             alarms += own.then(own.sums, own.maxima)

@@ -28,7 +28,7 @@ from muphys.output.result import Result
 from muphys.output.series import SeriesFile, read_series
 from muphys.schedule.loop import TimeLoop
 from muphys.schedule.model import Check
-from muphys.schedule.stopping.criteria import WhenSteady, has_reached
+from muphys.schedule.stopping.criteria import WhenSteady, has_reached, steps_to, steps_to_a_multiple
 from muphys.schedule.stopping.cycles import Cycles
 
 SERIES_STEPS = 50
@@ -48,6 +48,9 @@ class Cadence:
         if has_reached(clock, self._next):
             self._next += self._interval
         return True
+
+    def quiet_steps(self, clock: Clock) -> int:
+        return steps_to(clock, self._next)
 
     def state(self) -> dict[str, float] | None:
         return {"interval": self._interval, "next": self._next} if self._interval < math.inf else None
@@ -162,6 +165,12 @@ class Recorder:
         if self._frames.needs_tending(clock):
             with self._writing():
                 self._frames.tend()
+
+    def quiet_steps(self) -> int:
+        """Return how many steps may be made before the next `record`."""
+        clock = self._loop.clock
+        to_a_row = self._rows_due.quiet_steps(clock) if self._rows_due else steps_to_a_multiple(clock, SERIES_STEPS)
+        return min(to_a_row, self._frames_due.quiet_steps(clock))
 
     def checkpoint_is_due(self) -> bool:
         every = self._loop.plan.case.output.checkpoint_every

@@ -1,5 +1,6 @@
 """The step loop."""
 
+import math
 import time
 from collections.abc import Callable, Sequence
 from copy import copy
@@ -19,13 +20,15 @@ from muphys.parallel.reductions import PendingReductions
 from muphys.schedule import finite
 from muphys.schedule.decomposition import Decomposition
 from muphys.schedule.diagnostics import Diagnostics, Unstable
+from muphys.schedule.executor import Executor, Loaded
 from muphys.schedule.order import Entry, choosing, initial_evaluation
 from muphys.schedule.plan import Plan
 from muphys.schedule.start import Start
-from muphys.schedule.stopping.criteria import WhenSteady
-from muphys.schedule.time_steps import BrokenBound, ModelClock
+from muphys.schedule.stopping.criteria import WhenSteady, steps_to_a_multiple
+from muphys.schedule.time_steps import BrokenBound
 
 QUIET_STEPS = 12  # the most that pass without a collective, which carries violations and signals
+LONGEST_RUN = 0.05  # seconds for which steps may follow each other with no look at signals or progress
 STOP, SAVE = 1, 2  # what a rank may ask of all
 
 
@@ -45,17 +48,15 @@ class TimeLoop:
         self._granted = 0
         self._quiet = 0
         loaded = self._load_all()
-        step = [
-            (n, entry.clock, entry.stage.every, entry.stage.name, loaded[entry]) for n, entry in enumerate(plan.step)
-        ]
-        self._before_choice, self._after_choice = step[: choosing(plan.step)], step[choosing(plan.step) :]
+        self._executor = Executor(plan, [loaded[entry] for entry in plan.step])
+        self._choosing = choosing(plan.step)
         self._is_choosing = False  # whether the length of this step is still open
-        self._loaded = loaded
+        self._loaded = {entry: task.run for entry, task in loaded.items()}
         self._scan = finite.Scan(plan)
         self._scanned = 0.0  # the last time at which the state was seen to be finite
-        self._series = [loaded[entry] for entry in plan.series]
-        self._initial_evaluation = [loaded[entry] for entry in initial_evaluation(plan.step)]
-        self.seconds = [0.0] * len(plan.step)  # that each stage has taken, less its waits
+        self._series = [loaded[entry].run for entry in plan.series]
+        self._initial_evaluation = [loaded[entry].run for entry in initial_evaluation(plan.step)]
+        self._step_seconds = math.inf  # that a step took lately
         self.prime()
         row = self.measure()
         if isinstance(plan.watcher, WhenSteady):
@@ -69,10 +70,16 @@ class TimeLoop:
                     ["probes", probe.name], f"the series has {probe.column} already. Rename the probe."
                 )
 
+    @property
+    def seconds(self) -> list[float]:
+        """That each stage has taken, less its waits."""
+        return self._executor.seconds
+
     def prime(self) -> None:
         """Find the forces of a state that no step has made."""
         for items in self.plan.sets:
             items.prepare()
+        self._executor.forget()
         self._round(self._initial_evaluation)
 
     def _catch_up(self) -> None:
@@ -82,7 +89,7 @@ class TimeLoop:
                 halo.forget()
             self.prime()
 
-    def _load_all(self) -> dict[Entry, Callable[[], None]]:
+    def _load_all(self) -> dict[Entry, Loaded]:
         """The root rank compiles first, and the other ranks find the kernels in the cache."""
         plan = self.plan
         loaded = {}
@@ -94,7 +101,7 @@ class TimeLoop:
             self._ranks.allreduce(0)
         return loaded
 
-    def _load(self, number: int, entry: Entry) -> Callable[[], None]:
+    def _load(self, number: int, entry: Entry) -> Loaded:
         task = entry.task
         reductions = self._reductions
         report = partial(self.diagnostics.add, number, str(entry))
@@ -118,9 +125,7 @@ class TimeLoop:
             if self._ranks.timeline and part != "all":
                 self._ranks.timeline.add(f"{part} tiles", start)
 
-        def compute() -> None:
-            if task.prepare:
-                task.prepare()
+        def launch_all() -> None:
             for each in before:
                 each()
             if trace and exchange:
@@ -129,7 +134,11 @@ class TimeLoop:
                 launch("all")
             for each in after:
                 each()
-            if violations := task.finish(entry.clock if is_in_step else copy(self.clock)):
+
+        def compute() -> None:
+            task.begin()
+            launch_all()
+            if violations := task.end(entry.clock if is_in_step else copy(self.clock)):
                 report(violations)
             if is_in_step and not trace:
                 self.plan.time_steps.note(entry.clock, entry.stage.name, is_choosing=self._is_choosing)
@@ -148,7 +157,7 @@ class TimeLoop:
             else:
                 compute()
 
-        return run
+        return Loaded(entry, run, launch_all, lambda: report(task.assertions.raised()))
 
     def _status(self) -> Array:
         assert self.decomposition
@@ -200,24 +209,13 @@ class TimeLoop:
             self._fail(f"{broken} is not a finite number.{since} {CAUSES}")
         self._scanned = self.clock.time
 
-    def _run(self, stages: Sequence[tuple[int, ModelClock, int, str, Callable[[], None]]]) -> None:
-        ranks = self._ranks
-        for n, clock, every, name, run in stages:
-            if clock.is_due and clock.step % every == 0:
-                began = time.perf_counter()
-                waited = ranks.waited
-                run()
-                self.seconds[n] += time.perf_counter() - began - (ranks.waited - waited)
-                if ranks.timeline:
-                    ranks.timeline.add(name, began)
-
-    def _choose_time_step(self) -> None:
+    def _choose_time_step(self, first: int) -> None:
         time_steps = self.plan.time_steps
         self._is_choosing = True
         try:
             if not time_steps.is_constant:
                 time_steps.begin()
-            self._run(self._before_choice)
+            self._executor.run(first, self._choosing)
             if not time_steps.is_constant:
                 time_steps.choose()
         except BrokenBound as error:
@@ -225,18 +223,25 @@ class TimeLoop:
         finally:
             self._is_choosing = False
 
-    def step(self) -> None:
-        """Make one step. If a requirement fails, Unstable is raised after it, or on several ranks, a few steps on."""
+    def step(self, most: int = 1) -> None:
+        """Make one step; or up to `most`, if the device needs no host for all but the last.
+
+        If a requirement fails, Unstable is raised after its step, or on several ranks, a few steps on.
+        """
         self._catch_up()
         clock, ranks = self.clock, self._ranks
-        start = time.perf_counter() - ranks.waited
-        self._choose_time_step()
-        self._run(self._after_choice)
+        start, before = time.perf_counter() - ranks.waited, clock.step
+        most = min(most, steps_to_a_multiple(clock, self._scan.every), 1 + int(LONGEST_RUN / self._step_seconds))
+        first = self._executor.begin(most - 1)
+        self._choose_time_step(first)
+        self._executor.run(max(first, self._choosing), len(self.plan.step))
         self._quiet += 1
         if self.decomposition and (self._reductions or self._quiet >= QUIET_STEPS):
             self._reductions.complete()
         self.plan.time_steps.end()
-        self.computing += time.perf_counter() - ranks.waited - start
+        spent = time.perf_counter() - ranks.waited - start
+        self.computing += spent
+        self._step_seconds = spent / (clock.step - before) + 1e-9
         self._hear()
         if clock.step % self._scan.every == 0:
             self.require_finite()

@@ -88,6 +88,7 @@ class TimeSteps:
                 )
         self.clock = Clock(shortest)
         self.fixed = Clock(shortest)  # it counts the shortest fixed steps
+        self._stride = max(clock.stride for clock in self.clocks.values())  # the longest, at the last choice
         self._remaining = 0.0  # of the fixed step that is under way; zero between two
         self.is_constant = False  # whether the step needs no choosing, since no model bounds it
 
@@ -169,6 +170,7 @@ class TimeSteps:
                     f"[{owner.table}], whose step is fixed at {show(fixed, 's')}. Shorten that one"
                 )
         self.clock.time_step = step
+        self._stride = max(clock.stride for clock in self.clocks.values())
         self.is_constant = step == self.fixed.time_step and all(
             clock.stride or (clock.follows and not clock.requests) for clock in self.clocks.values()
         )
@@ -186,6 +188,18 @@ class TimeSteps:
         if not self._remaining:
             self.fixed.step += 1
             self.fixed.time = self.clock.time
+        self.show()
+
+    @property
+    def are_in_step(self) -> bool:
+        """Whether every model takes every step of the run, and counts as it does."""
+        return self._stride == 0 or (self._stride == 1 and self.is_constant and self.fixed.step == self.clock.step)
+
+    def skip(self, steps: int, time: float) -> None:
+        """Move the clocks on by constant steps that a device has made."""
+        for clock in self.clock, self.fixed:
+            clock.step += steps
+            clock.time = time
         self.show()
 
     def state(self) -> dict[str, Any]:

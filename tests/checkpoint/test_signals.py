@@ -20,7 +20,7 @@ pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs signals")
 def signal_in_step(patch, number, when):
     step = TimeLoop.step
 
-    def signalled(simulation):
+    def signalled(simulation, _=1):
         if simulation.clock.step == when:
             signal.raise_signal(number)
         step(simulation)
@@ -45,7 +45,7 @@ def test_an_interrupt_exits_130_after_a_checkpoint(cli, tmp_path, name):
 def test_sigusr1_writes_one_checkpoint_and_the_run_carries_on(tmp_path, monkeypatch):
     signal_in_step(monkeypatch, signal.SIGUSR1, 20)
     step, seen = TimeLoop.step, set()
-    monkeypatch.setattr(TimeLoop, "step", lambda simulation: (seen.add(checkpoint_step(tmp_path)), step(simulation)))
+    monkeypatch.setattr(TimeLoop, "step", lambda simulation, _: (seen.add(checkpoint_step(tmp_path)), step(simulation)))
     assert run(pipe(), tmp_path).summary["status"] == "finished"
     assert (seen, checkpoint_step(tmp_path)) == ({-1, 21}, 60)
     assert signal.getsignal(signal.SIGUSR1) == signal.SIG_DFL

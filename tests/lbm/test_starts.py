@@ -160,7 +160,7 @@ def test_columns_that_wander_within_their_tolerance_do_not_wait_for_a_restless_f
     for swing in 0.001, 0.01:
         watch = Watch({}, settling, 1e-3)
         watch.follow(["p"])
-        for step in filter(watch.is_due, range(3000)):
+        for step in (n for n in range(3000) if n % watch.every == 0):
             watch.look({"p": 1 + swing * np.sin(step / 40)}, 1 + 0.1 * random.normal(size=500))
             if watch.excess <= 1:
                 ends[swing] = round(step / 1000, 1), watch.left_the_field
@@ -172,7 +172,7 @@ def test_a_column_that_is_blind_to_a_growing_field_does_not_end_the_run():
     settling = kit.Settling(kit.Field("u"), 1.0, fastest=0.1, answer=lambda row: {"load": kit.Answer(1.0)})
     watch = Watch({}, settling, 1e-3)
     watch.follow(["load"])
-    for step in filter(watch.is_due, range(20_000)):
+    for step in (n for n in range(20_000) if n % watch.every == 0):
         left = 0.2 * np.exp(-step / 2000)
         watch.look({"load": 1.0}, np.linspace(0, 1, 500) * (1 - left))
         if watch.excess <= 1:

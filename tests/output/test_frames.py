@@ -113,7 +113,7 @@ def test_steps_go_on_while_a_frame_is_written_and_do_not_change_it(tmp_path):
         assert stepped.wait(30)
         append(file, frame)
 
-    def noted(simulation):
+    def noted(simulation, _):
         step(simulation)
         if simulation.clock.step == 3:
             stepped.set()

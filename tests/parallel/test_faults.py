@@ -74,7 +74,7 @@ def test_an_unstable_run_fails_with_the_same_words_on_any_number_of_ranks(tmp_pa
 def signalled(number, *arguments):
     step = TimeLoop.step
 
-    def and_signal(simulation):
+    def and_signal(simulation, _):
         if simulation.clock.step == 7 and join().rank == 1:
             signal.raise_signal(number)
         step(simulation)

@@ -79,7 +79,7 @@ class Links(ItemSet):
     def before(self, keys: Array) -> Array:
         """Return how many links have a node whose key is smaller than each of these."""
         among_all = np.searchsorted(self.lattice.cuts.keys, keys)
-        first, last = (among_all.min(), among_all.max()) if len(keys) else (0, 0)
+        first, last = (among_all.min(), among_all.max()) if keys.size else (0, 0)
         counts = np.append(0, np.cumsum(self._mine[first:last]))
         return np.count_nonzero(self._mine[:first]) + counts[among_all - first]
 

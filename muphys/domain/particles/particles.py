@@ -207,6 +207,10 @@ class Particles(ItemSet):
     def loop(self, loops: Loops[Loop]) -> Loop:
         return loops.over_particles(self)
 
+    @property
+    def is_prepared(self) -> bool:
+        return self.is_sorted
+
     def prepare(self) -> None:
         if not self.is_sorted:
             self.sort()

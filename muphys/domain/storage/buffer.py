@@ -22,12 +22,15 @@ class Buffer:
     On a device with its own memory, it is copied either way only when the other side asks for it after a change.
     """
 
+    replacements = 0  # of all buffers so far. While it stays the same, so does every table that follows a set
+
     def __init__(self, array: Array) -> None:
         self._header = np.zeros(2, np.int64)
         self.header_address = self._header.ctypes.data
         self.replace(array)
 
     def replace(self, array: Array) -> None:
+        Buffer.replacements += 1
         self._array = np.ascontiguousarray(array)
         self.shape = array.shape
         self.dtype = array.dtype

@@ -8,11 +8,12 @@ import numpy as np
 
 from muphys.arrays import Array
 from muphys.domain.lattice.lattice import Lattice
-from muphys.domain.storage.buffer import Buffer
+from muphys.domain.storage.buffer import Buffer, integers
 from muphys.domain.storage.fields import ItemSet
 from muphys.domain.storage.memory_space import HOST, MemorySpace
 from muphys.kernels.backends.lattice_traversal import Rules
 from muphys.kernels.backends.neighbour_search import NeighbourSearch
+from muphys.kernels.backends.program import Listed, Program
 from muphys.kernels.ir.builder import KernelBuilder
 from muphys.kernels.ir.memory import Memory
 from muphys.kernels.ir.value import Value
@@ -57,6 +58,7 @@ class Device:
         self.threads, self.precision = threads, precision
         self.space: MemorySpace = HOST
         self.clock = Buffer(np.zeros(3))  # the time, the time step and the one before, as kernels see them
+        self.alarm = integers(0)  # that a kernel raises when an assertion newly fails
         self.compiled = 0  # kernels that were not in the cache
         self.compile_seconds = 0.0
 
@@ -68,6 +70,7 @@ class Device:
         """Return an empty kernel."""
         code = self._code()
         code.clock = self.clock
+        code.alarm = self.alarm
         return code
 
     def _code(self) -> KernelBuilder:
@@ -80,6 +83,10 @@ class Device:
     def kernel(self, code: KernelBuilder) -> Launch:
         """Return a function that runs the kernel once, on its buffers as they then are."""
         raise NotImplementedError
+
+    def program(self, tasks: Sequence[Listed], clocks: Sequence[Buffer]) -> Program | None:
+        """Return the tasks of a step in a form that runs with no host, if this device has one."""
+        return None
 
     def adopt(self, sets: Sequence[ItemSet]) -> None:
         """Take charge of sets that are ready for their first step."""

@@ -7,10 +7,10 @@ from typing import Any, Literal
 import numpy as np
 
 from muphys.arrays import Array
-from muphys.domain.storage.buffer import Buffer
+from muphys.domain.storage.buffer import Buffer, integers
 from muphys.kernels.backends.device import Device
 from muphys.kernels.ir.builder import KernelBuilder
-from muphys.kernels.ir.functions import where
+from muphys.kernels.ir.functions import maximum, where
 from muphys.kernels.ir.value import BITS, FLOATS, Value
 
 LEAST, GREATEST = np.iinfo(np.int64).min, np.iinfo(np.int64).max
@@ -51,6 +51,15 @@ class Partials:
         """Say how many numbers there are, before the first launch."""
         self._length = length
         self._buffer.replace(np.full((self._code.rows, length + 16), self._blank))  # rows a cache line apart
+
+    def take_greatest(self, code: KernelBuilder, at: int) -> Value:
+        """Write the same as `take` for one maximum, in a kernel that runs on one thread."""
+        greatest = code.variable(LEAST)
+        with code.loop(0, code.scalar(integers(self._code.rows))) as number:
+            row = code.memory(self._buffer).row(number)
+            greatest.value = maximum(greatest.value, row[at])
+            row[at] = LEAST
+        return greatest.value
 
     def take(self) -> Array:
         """Return the numbers, and start afresh."""

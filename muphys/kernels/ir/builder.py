@@ -12,7 +12,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from muphys.domain.storage.buffer import Buffer
+from muphys.domain.storage.buffer import Buffer, integers
 from muphys.kernels.ir.functions import where
 from muphys.kernels.ir.memory import Memory, eltype_of
 from muphys.kernels.ir.target import Target
@@ -40,6 +40,10 @@ class KernelBuilder:
         self.row = self.thread_id  # this thread's row, in a table that threads accumulate into
         self.rows = threads
         self.clock = Buffer(np.zeros(3))  # the time, the time step and the one before; a device gives its own
+        self.alarm = integers(0)  # see `raise_alarm`; a device gives its own
+        # Each writes a kernel for one thread, which does what the host otherwise would before or after a launch.
+        self.beforehand: list[Callable[[KernelBuilder], None]] = []
+        self.afterwards: list[Callable[[KernelBuilder], None]] = []
         self.buffers: list[Buffer] = []
         self.written: set[int] = set()  # the ids of those that it stores to
         self._exits: list[str] = []  # of the loops that are open
@@ -114,6 +118,10 @@ class KernelBuilder:
             self.buffers.append(buffer)
         return self._memories[id(buffer)]
 
+    def memory_at(self, header: Value, dtype: np.dtype[Any]) -> Memory:
+        """Return the array of a buffer whose `header_address` is known only at run time."""
+        return Memory(self.emit(f"load ptr, {self.emit(f'inttoptr {header} to ptr', 'ptr')}", "ptr"), dtype)
+
     def rows_of(self, buffer: Buffer) -> list[Memory]:
         memory = self.memory(buffer)
         with self.once():
@@ -132,6 +140,10 @@ class KernelBuilder:
     def accumulate(self, how: str, row: Memory, at: Any, value: Any) -> None:
         """Apply "add" or "max" to a whole number in this thread's `row`."""
         row[at] = row[at] + value if how == "add" else intrinsic("smax", row[at], self.value(value))
+
+    def raise_alarm(self) -> None:
+        """Make a `Program` return to the host after this task."""
+        self.memory(self.alarm)[0] = 1
 
     def scratch(self, dtype: Any, length: int, rows: int = 1) -> Memory:
         """Return thread-private memory, on the stack."""

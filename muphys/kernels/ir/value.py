@@ -215,6 +215,12 @@ class Value:
         width = width or self.width
         return self.code.emit(f"bitcast {self} to {spell(eltype, width)}", eltype, width)
 
+    def lanes(self) -> list["Value"]:
+        """Return each lane as a value of its own."""
+        if self.width == 1:
+            return [self]
+        return [self.code.emit(f"extractelement {self}, i32 {n}", self.eltype) for n in range(self.width)]
+
     def widened(self, width: int) -> "Value":
         if width == self.width:
             return self

@@ -36,7 +36,7 @@ TOO_FAST = (
 
 def strayed(around: Footprint) -> Sequence[Violation]:
     particles = around.particles
-    if particles.ranks.size == 1 or particles.drift.array.max() <= LEEWAY * around.lattice.grid.spacing:
+    if particles.drift.array.max() <= LEEWAY * around.lattice.grid.spacing:
         return ()
     return [
         Violation(TOO_FAST.format(particles.name), position, True, (1 << 62,))
@@ -95,17 +95,16 @@ class Gather(Stage):
             record[length - 1] = 1
         trace.reads |= {(lattice.name, field.name) for field in self.reads}
 
-        def prepare() -> None:
+        def refresh() -> None:
             around.follow()
             if records.shape[0] != around.nowhere + 1:
                 device.space.replace(records, device.space.rows(around.nowhere + 1, length, device.precision))
 
         def finish(_: Clock) -> Sequence[Violation]:
-            if lattice.ranks.size > 1:
-                around.halo_update(device.space.live(records))
+            around.halo_update(device.space.live(records))
             return ()
 
-        return Task(trace, finish, prepare)
+        return Task(trace, refresh=refresh, finish=finish if lattice.ranks.size > 1 else None)
 
     def _summing(self, device: Device, records: Buffer) -> Task:
         trace = Trace(device.code())
@@ -132,7 +131,7 @@ class Gather(Stage):
             code.store_first(left, [(row, at, value) for row, value in rows])
             assertions.write(particles, at, left)
         trace.reads.add((particles.name, POSITION.name))
-        return Task(trace, lambda _: [*assertions.raised(), *strayed(around)])
+        return Task(trace, assertions, finish=(lambda _: strayed(around)) if particles.ranks.size > 1 else None)
 
     @property
     def _length(self) -> int:

@@ -32,4 +32,4 @@ class Turnover(Stage):
             self.on.add(*self.function(clock, self.parameters))
             return ()
 
-        return Task(None, finish)
+        return Task(None, finish=finish)

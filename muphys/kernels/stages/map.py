@@ -9,9 +9,9 @@ from muphys.kernels.backends.device import Device
 from muphys.kernels.ir.value import FunctionError
 from muphys.kernels.stages.loops import ItemLoops
 from muphys.kernels.stages.motion import Motion
-from muphys.kernels.stages.stage import Clock, Deliver, Stage, Task
+from muphys.kernels.stages.stage import Deliver, Stage, Task
 from muphys.kernels.stages.terms import Term
-from muphys.kernels.tracing.assertions import Assertions, Violation
+from muphys.kernels.tracing.assertions import Assertions
 from muphys.kernels.tracing.items import Function, Trace, components, name_of
 from muphys.kernels.tracing.parameters import TracedParameters
 
@@ -54,10 +54,4 @@ class Map(Stage):
             assertions.write(self.on, at, left)
         if motion:
             motion.report()
-
-        def finish(_: Clock) -> Sequence[Violation]:
-            if motion:
-                motion.note()
-            return assertions.raised()
-
-        return Task(trace, finish)
+        return Task(trace, assertions, motion=motion)

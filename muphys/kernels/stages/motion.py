@@ -9,6 +9,7 @@ from muphys.domain.storage.buffer import Buffer
 from muphys.domain.storage.fields import ItemSet
 from muphys.kernels.backends.device import Device
 from muphys.kernels.backends.partials import Partials, ranked
+from muphys.kernels.ir.builder import KernelBuilder
 from muphys.kernels.ir.functions import maximum, minimum, where
 from muphys.kernels.ir.memory import Memory
 from muphys.kernels.ir.value import FunctionError, Value, intrinsic
@@ -56,6 +57,7 @@ class Motion:
         for axis, farthest in enumerate(self._farthest):
             self._travel.offer(axis, ranked(self._code.across("fmax", farthest.value)))
         self._travel.hold(3)
+        self._code.afterwards.append(self._note_in)
 
     def note(self) -> None:
         """Call this after each launch. A length is ranked by its own bits."""
@@ -63,3 +65,10 @@ class Motion:
         moved = np.maximum(self._travel.take(), 0).astype(on.extent.dtype).view(on.precision) * self._quantum
         on.drift.array[:] += moved
         on.stride = float(moved.max())
+
+    def _note_in(self, code: KernelBuilder) -> None:
+        """Write a kernel that adds to the drift as `note` does."""
+        drift, quantum = code.memory(self._on.drift), code.memory(Buffer(self._quantum))
+        for axis in range(3):
+            bits = maximum(self._travel.take_greatest(code, axis), 0).to(self._box.whole)
+            drift[axis] = drift[axis] + bits.reinterpreted(code.real).to("double") * quantum[axis]

@@ -200,11 +200,11 @@ class PairSum(Stage):
         for table in tables:
             table.fill(trace.beside(trace.before, device.code()).code)
 
-        def prepare() -> None:
+        def refresh() -> None:
             for particles in self.on, *self.over:
                 if not particles.is_sorted:
                     particles.sort()
             for table in tables:
                 table.preallocate()
 
-        return Task(trace, lambda _: assertions.raised(), prepare, search.select)
+        return Task(trace, assertions, refresh=refresh, select=search.select)

@@ -8,9 +8,10 @@ import numpy as np
 
 from muphys import sums
 from muphys.arrays import Array
+from muphys.domain.particles.particles import Particles
 from muphys.domain.storage.fields import Field, ItemSet
 from muphys.kernels.backends.device import Device
-from muphys.kernels.backends.partials import Partials, ranked, unranked
+from muphys.kernels.backends.partials import LEAST, Partials, ranked, unranked
 from muphys.kernels.ir.functions import where
 from muphys.kernels.ir.value import BITS, FLOATS, Value
 from muphys.kernels.stages.loops import BetweenSweeps
@@ -52,7 +53,9 @@ class Reduce(Stage):
         partials = Partials(trace.code, device, "add" if summing else "max")
         words = sums.WORDS if summing else 1
         sign = -1 if self.how == "min" else 1
-        with self.on.loop(BetweenSweeps(trace, device, 1)) as (number, _, item):
+        # A least or greatest value over particles, such as that which limits a time step, is taken in all the lanes.
+        in_lanes = not summing and self.by is None and isinstance(self.on, Particles)
+        with self.on.loop(BetweenSweeps(trace, device, code.width if in_lanes else 1)) as (number, left, item):
             returned = self.function(item, TracedParameters(code, self.parameters))
             parts = np.hstack(returned if isinstance(returned, tuple) else [returned], dtype=object)
             values = [sign * (x if isinstance(x, Value) else code.value(x, code.real)) for x in parts]
@@ -60,9 +63,13 @@ class Reduce(Stage):
             for n, value in enumerate(values):
                 if summing:
                     _add_exactly(partials, (first + n) * words, value)
+                elif in_lanes:
+                    partials.offer(
+                        n, code.across("smax", where(code.first(left), ranked(value.widened(code.width)), LEAST))
+                    )
                 else:
                     partials.offer(first + n, ranked(value))
-            assertions.write(self.on, number)
+            assertions.write(self.on, number, left if in_lanes else None)
         partials.hold(self.groups * len(values) * words)
         eltypes = [value.eltype for value in values]
 
@@ -80,4 +87,4 @@ class Reduce(Stage):
                 return Subtotal(sums.carried(partials.take().reshape(-1, words)).ravel(), NOTHING, then)
             return Subtotal(NOTHING, partials.take(), then)
 
-        return Task(trace, lambda _: assertions.raised(), subtotal=subtotal)
+        return Task(trace, assertions, subtotal=subtotal)

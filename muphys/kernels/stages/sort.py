@@ -50,7 +50,7 @@ class Sort(Stage):
             self.function(particles)
             return Subtotal(np.array([len(gone)]), NOTHING, lambda lost, _: self._tell(int(lost[0]), eldest), False)
 
-        return Task(None, lambda _: (), subtotal=subtotal)
+        return Task(None, subtotal=subtotal)
 
 
 def sorting(particles: Particles, *, keeping: bool = False) -> Sort:

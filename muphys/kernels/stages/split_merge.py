@@ -104,4 +104,4 @@ class Regroup(Stage):
             self._regroup(self.function(clock, self.parameters))
             return ()
 
-        return Task(None, finish)
+        return Task(None, finish=finish)

@@ -136,18 +136,17 @@ class Spread(Stage):
             raise FunctionError(f"{name_of(self.function)} cannot use require or expect on a node")
         trace.reads.add((particles.name, POSITION.name))
 
-        def prepare() -> None:
+        def refresh() -> None:
             around.follow()
             if sums.shape[0] != around.nowhere + BIN * device.threads:
                 device.space.replace(sums, device.space.rows(around.nowhere + BIN * device.threads, length, np.int64))
                 bands.replace(around.bands(device.threads))
 
         def finish(_: Clock) -> Sequence[Violation]:
-            if particles.ranks.size > 1:
-                around.reverse_halo_sum(device.space.live(sums))
+            around.reverse_halo_sum(device.space.live(sums))
             return strayed(around)
 
-        return Task(trace, finish, prepare)
+        return Task(trace, refresh=refresh, finish=finish if particles.ranks.size > 1 else None)
 
     def _settling(self, device: Device, sums: Buffer, quanta: Buffer) -> Task:
         """Turn the sums into the fields, and clear them."""
@@ -161,7 +160,7 @@ class Spread(Stage):
             for n, (row, _) in enumerate(rows):
                 row[slot] = record[n].to(code.real) * code.scalar(quanta, n).to(code.real)
                 record[n] = 0
-        return Task(trace, lambda _: ())
+        return Task(trace)
 
     @property
     def _length(self) -> int:

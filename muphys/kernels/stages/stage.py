@@ -1,14 +1,16 @@
 """What every stage has, and the Host shape, which has nothing else."""
 
 from collections.abc import Callable, Collection, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Any, Literal
 
 from muphys.arrays import Array
 from muphys.authors import PluginError, caller
+from muphys.domain.storage.buffer import Buffer
 from muphys.domain.storage.fields import Field, ItemSet
 from muphys.kernels.backends.device import Device
-from muphys.kernels.tracing.assertions import Violation
+from muphys.kernels.stages.motion import Motion
+from muphys.kernels.tracing.assertions import Assertions, Violation
 from muphys.kernels.tracing.items import Function, Part, Trace
 from muphys.kernels.tracing.parameters import Parameters
 
@@ -40,13 +42,46 @@ class Subtotal:
 
 @dataclass(frozen=True)
 class Task:
-    """A stage made ready for a device: a kernel if it has one, and what the host does after and before it."""
+    """A stage made ready for a device: a kernel if it has one, and the host's calls before and after it.
+
+    One with no `prepare`, `finish` or `subtotal` needs no host, and so can be part of a device's `Program`.
+    """
 
     trace: Trace | None
-    finish: Callable[[Clock], Sequence[Violation]]
-    prepare: Callable[[], None] | None = None
+    assertions: Assertions = field(default_factory=Assertions)
+    _: KW_ONLY
+    refresh: Callable[[], None] | None = None  # makes the kernel's tables follow its sets, if those have changed
     select: Callable[[Part], bool] | None = None  # chooses the items of the next launch, and tells if there are any
+    motion: Motion | None = None  # of the particles that it moves
+    prepare: Callable[[], None] | None = None
+    finish: Callable[[Clock], Sequence[Violation]] | None = None
     subtotal: Callable[[], Subtotal] | None = None
+    idle_steps: Callable[[Clock], int] | None = None  # after this one, in which it would do nothing
+
+    @property
+    def needs_host(self) -> bool:
+        return bool(self.prepare or self.finish or self.subtotal)
+
+    @property
+    def parity(self) -> Buffer | None:
+        """That of the field which it streams."""
+        return self.trace.streams[0].parities[self.trace.streams[1]] if self.trace and self.trace.streams else None
+
+    def begin(self) -> None:
+        """Do the host's part before the kernel."""
+        if self.refresh:
+            self.refresh()
+        if self.prepare:
+            self.prepare()
+
+    def end(self, clock: Clock) -> Sequence[Violation]:
+        """Do the host's part after the kernel."""
+        if parity := self.parity:
+            parity.array[0] ^= 1
+        if self.motion:
+            self.motion.note()
+        raised = self.assertions.raised()
+        return [*raised, *self.finish(clock)] if self.finish else raised
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,11 +128,16 @@ class Host(Stage):
     """Plain Python on a few numbers: `function(clock, p)`, which may assign to parameters.
 
     In the phase "prepare" it may also set `clock.time_step`, which then bounds the step that is starting.
+    `idle_steps(clock, p)` may tell in how many of the next steps the function would do nothing, so that it need not be
+    called in them.
     """
+
+    idle_steps: Callable[[Clock, Any], int] | None = field(default=None, kw_only=True)
 
     def task(self, device: Device, deliver: Deliver) -> Task:
         def finish(clock: Clock) -> Sequence[Violation]:
             deliver(self.function(clock, self.parameters))
             return ()
 
-        return Task(None, finish)
+        idle = self.idle_steps
+        return Task(None, finish=finish, idle_steps=(lambda clock: idle(clock, self.parameters)) if idle else None)

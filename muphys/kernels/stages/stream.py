@@ -13,9 +13,9 @@ from muphys.kernels.backends.device import Device
 from muphys.kernels.backends.lattice_traversal import AHEAD, Chunk, LinksOf, Rules, Sweep
 from muphys.kernels.ir.builder import KernelBuilder
 from muphys.kernels.ir.value import FunctionError, Value
-from muphys.kernels.stages.stage import Clock, Deliver, Stage, Task
+from muphys.kernels.stages.stage import Deliver, Stage, Task
 from muphys.kernels.stages.terms import Amendment, Term, Values
-from muphys.kernels.tracing.assertions import Assertions, Violation
+from muphys.kernels.tracing.assertions import Assertions
 from muphys.kernels.tracing.items import Function, Item, Trace, components, shaped
 from muphys.kernels.tracing.parameters import Parameters, TracedParameters
 
@@ -138,10 +138,4 @@ class Stream(Stage):
         select = device.traversal(device, self.on).stream(trace, self.rules(assertions))
         trace.writes.add((self.on.name, self.populations.name))
         trace.streams = self.on, self.populations.name
-        swapped = self.on.parities[self.populations.name].array
-
-        def finish(_: Clock) -> Sequence[Violation]:
-            swapped[0] ^= 1
-            return assertions.raised()
-
-        return Task(trace, finish, select=select)
+        return Task(trace, assertions, select=select)

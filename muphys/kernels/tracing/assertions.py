@@ -44,7 +44,9 @@ class Assertions:
             broken = ~condition if count is None else ~condition & code.first(count)
             with code.when(code.across("or", broken), rare=True):
                 lane = 0 if count is None else code.across("smin", where(broken, code.lane_numbers(), code.width))
-                code.memory(self._culprits).atomic("min", self._conditions.index(key), first + lane)
+                before = code.memory(self._culprits).atomic("min", self._conditions.index(key), first + lane)
+                with code.when(before != TOLD):
+                    code.raise_alarm()
         code.conditions.clear()
         self._culprits.replace(np.full(len(self._conditions), QUIET, np.int32))
         self._quiet = self._culprits.array.tobytes()

@@ -87,4 +87,4 @@ class LinkSample(Stage):
             assertions.write(links, n)
         trace.reads |= nodes.trace.reads
         trace.views.append(nodes)
-        return Task(trace, lambda _: assertions.raised(), ends.update)
+        return Task(trace, assertions, prepare=ends.update)

@@ -12,13 +12,14 @@ from muphys.domain.interpolation.fitting import STENCIL
 from muphys.domain.interpolation.points import Points
 from muphys.domain.interpolation.remote_nodes import RemoteNodes
 from muphys.domain.lattice.lattice import Lattice
-from muphys.domain.storage.buffer import Buffer
+from muphys.domain.storage.buffer import PADDING, Buffer
 from muphys.domain.storage.fields import Field
 from muphys.kernels.backends.device import Device
 from muphys.kernels.backends.lattice_traversal import Chunk, Sweep
 from muphys.kernels.ir.memory import Memory
 from muphys.kernels.ir.value import FunctionError
 from muphys.kernels.stages.stage import Deliver, Stage, Task
+from muphys.kernels.stages.windows import record_length
 from muphys.kernels.tracing.assertions import Assertions
 from muphys.kernels.tracing.items import Function, Item, Trace, components, name_of, shaped
 from muphys.kernels.tracing.parameters import Parameters, TracedParameters
@@ -51,18 +52,19 @@ def _at_points(
     trace = Trace(device.code())
     assertions = Assertions()
     code = trace.code
-    records = Buffer(np.zeros((firsts[-1], length), device.precision))
+    records = Buffer(np.zeros((firsts[-1] + PADDING, length), device.precision))
     with code.each(points.size) as (n, _):
         table = code.memory(points.table).after(code.memory(points.anchor)[n] * len(STENCIL))
         weights = code.memory(points.weights).after(n * len(STENCIL))
-        sums = [code.variable(0, code.real) for _ in range(length)]
+        lanes = min(code.width, record_length(length))  # a CPU adds up a whole record at once
+        sums = [code.variable(0, code.real, lanes) for _ in range(0, length, lanes)]
         with code.loop(0, len(STENCIL)) as k:
             record = code.memory(records).after(table[k] * length)
             weight = weights[k]
             for m, total in enumerate(sums):
-                total.value += weight * record[m]
+                total.value += weight * record.load(m * lanes, lanes)
         point = Item(points, lambda row: row[n], trace)
-        there = named(of.fields, [total.value for total in sums])
+        there = named(of.fields, [lane for total in sums for lane in total.value.lanes()])
         for row, value in rows(trace, components(function, function(point, there, TracedParameters(code, p)), fields)):
             row[n] = value
         assertions.write(points, n)
@@ -73,7 +75,7 @@ def _at_points(
         for remote, view, first in zip(remotes, views, firsts, strict=False):
             remote.rows(view.rows, device.space.live(records)[first:])
 
-    return Task(trace, lambda _: assertions.raised(), fetch)
+    return Task(trace, assertions, prepare=fetch)
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,7 +106,7 @@ class Sample(Stage):
             return []
 
         rules = replace(stream.rules(Assertions()), shared=0, collide=visit, leave=lambda *_: None)
-        return Task(trace, lambda _: assertions.raised(), select=device.traversal(device, lattice).stream(trace, rules))
+        return Task(trace, assertions, select=device.traversal(device, lattice).stream(trace, rules))
 
     def task(self, device: Device, deliver: Deliver) -> Task:
         for each in self.writes:

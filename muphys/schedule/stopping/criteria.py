@@ -32,7 +32,19 @@ def has_reached(clock: Clock, time: float) -> bool:
     return clock.time >= time - 1e-4 * clock.time_step
 
 
+def steps_to(clock: Clock, time: float) -> int:
+    """Return how many steps of the present length surely do not go beyond the first that reaches a time."""
+    return max(int(min((time - clock.time) / clock.time_step, 1e15)) - 1, 1)
+
+
+def steps_to_a_multiple(clock: Clock, every: int) -> int:
+    return every - clock.step % every
+
+
 class Ending(Protocol):
+    def quiet_steps(self, clock: Clock) -> int:
+        """Return how many steps may be made before it must next be asked."""
+
     def status(self, clock: Clock) -> str:
         """Return "" while the run goes on."""
 
@@ -45,6 +57,9 @@ class Ending(Protocol):
 @dataclass(frozen=True)
 class AfterSteps:
     steps: int
+
+    def quiet_steps(self, clock: Clock) -> int:
+        return self.steps - clock.step
 
     def status(self, clock: Clock) -> str:
         return "finished" if clock.step >= self.steps else ""
@@ -59,6 +74,9 @@ class AfterSteps:
 @dataclass(frozen=True)
 class AtTime:
     time: float
+
+    def quiet_steps(self, clock: Clock) -> int:
+        return steps_to(clock, self.time)
 
     def status(self, clock: Clock) -> str:
         return "finished" if has_reached(clock, self.time) else ""
@@ -146,6 +164,11 @@ class WhenSteady:
     def _field(self) -> Array:
         return self._view.at(self._nodes, self._settling.field.name).astype(float)
 
+    def quiet_steps(self, clock: Clock) -> int:
+        looks = (steps_to_a_multiple(self._steps, every) for every in (self._every, self.columns.every))
+        ends = (time for time in (self.limit, LONGEST_START * self._settling.time) if not has_reached(clock, time))
+        return min(*looks, *(steps_to(clock, time) for time in ends))
+
     def will_do_as_a_start(self, clock: Clock) -> bool:
         """The end of a coarse run."""
         self.watch(clock)
@@ -155,7 +178,7 @@ class WhenSteady:
 
     def watch(self, clock: Clock) -> None:
         """Look at the field if that is due, and was not done at this step before a checkpoint."""
-        if self._watches_columns and self.columns.is_due(self._steps.step) and self._steps.step != self._watched:
+        if self._watches_columns and self._steps.step % self.columns.every == 0 and self._steps.step != self._watched:
             self._watched = self._steps.step
             self.columns.look(self._measure(), self._field())
         if self._steps.step % self._every or self._steps.step == self._looked:

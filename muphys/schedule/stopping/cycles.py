@@ -8,7 +8,7 @@ from muphys.arrays import Array
 from muphys.kernels.stages.stage import Clock
 from muphys.kernels.views.view import View
 from muphys.schedule.model import Check, Settling
-from muphys.schedule.stopping.criteria import LOOKS, SAMPLE, AtTime, has_reached
+from muphys.schedule.stopping.criteria import LOOKS, SAMPLE, AtTime, has_reached, steps_to
 
 SETTLED_CYCLE = 0.05
 
@@ -43,6 +43,10 @@ class Cycles:
         self._last, self._squares = state["last"], state["squares"]
         self._looks = int(state["looks"][0])
         self._changes = state["looks"][1:].tolist()
+
+    def quiet_steps(self, clock: Clock) -> int:
+        to_the_end = [self._end.quiet_steps(clock)] if self._count else []
+        return min([steps_to(clock, (self._looks + 1) * self.period / LOOKS), *to_the_end])
 
     def watch(self, clock: Clock) -> None:
         while has_reached(clock, (self._looks + 1) * self.period / LOOKS):

@@ -83,7 +83,7 @@ class Watch:
         self._asked = asked
         self._settling = settling
         self._steps_to_settle = settling.time / time_step
-        self._every = 2 * int(np.clip(self._steps_to_settle / 64, 5, 50))
+        self.every = 2 * int(np.clip(self._steps_to_settle / 64, 5, 50))  # steps between two looks
         self._columns: list[str] = []
         self._looks: list[Array] = []
         self.errors: dict[str, float] = {}  # that remain in the watched columns, in SI
@@ -97,7 +97,7 @@ class Watch:
 
     def state(self) -> dict[str, Array]:
         looks = np.reshape(self._looks, (len(self._looks), len(self._columns) + PROJECTIONS))
-        return {"watched": looks, "watched_names": self._fingerprint(), "watched_every": np.array([self._every])}
+        return {"watched": looks, "watched_names": self._fingerprint(), "watched_every": np.array([self.every])}
 
     def _fingerprint(self) -> Array:
         return np.array([zlib.crc32(ascii(self._columns).encode())])
@@ -106,17 +106,14 @@ class Watch:
         """With other columns than the checkpoint's, it looks afresh."""
         if "watched" in state and state["watched_names"] == self._fingerprint():
             self._looks = list(state["watched"])
-            self._every = int(state["watched_every"][0])
+            self.every = int(state["watched_every"][0])
             self._judge()
-
-    def is_due(self, step: int) -> bool:
-        return step % self._every == 0
 
     def look(self, row: Mapping[str, float], field: Array) -> None:
         self._looks.append(np.append([row.get(name, math.nan) for name in self._columns], projected(field)))
         if len(self._looks) > MOST_LOOKS:
             self._looks = self._looks[::2]
-            self._every *= 2
+            self.every *= 2
         self._judge()
 
     def _row(self) -> dict[str, float]:
@@ -136,7 +133,7 @@ class Watch:
         if not self._looks:
             return
         names, looks, scales = self._watched()
-        times = self._every / self._steps_to_settle, self._settling.fastest
+        times = self.every / self._steps_to_settle, self._settling.fastest
         errors = remaining(looks, scales, *times)
         known = self._settling.answer(self._row()) if self._settling.answer else {}
         tolerances = np.array([self._asked.get(name) or COLUMN_PART * known[name].tolerance for name in names])
@@ -157,7 +154,7 @@ class Watch:
         """Tell whether a coarse run has settled, or only fluctuates."""
         if self.excess <= 1 and (self.left_the_field or not from_rest or self.field_error <= COARSE_TOLERANCE):
             return True
-        if len(self._looks) < FEWEST_LOOKS or len(self._looks) * self._every < self._steps_to_settle / 2:
+        if len(self._looks) < FEWEST_LOOKS or len(self._looks) * self.every < self._steps_to_settle / 2:
             return False
         names, looks, scales = self._watched()
         early, late = (window[:, : len(names)] / scales[:-1] for window in _windows(looks))

@@ -10,13 +10,15 @@ delays nobody.
 import ctypes
 import os
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
 
 import numpy as np
 
-from muphys.domain.storage.buffer import Buffer
+from muphys.domain.storage.buffer import Buffer, integers
 from muphys.kernels.ir import jit
-from muphys.kernels.ir.builder import KernelBuilder
+from muphys.kernels.ir.builder import KernelBuilder, builder_of
 from muphys.kernels.ir.memory import Memory
 from muphys.kernels.ir.target import host
 from muphys.kernels.ir.value import Value
@@ -30,6 +32,22 @@ QUIET_SPINS = 20_000  # a few milliseconds
 PATIENT_SPINS = 500_000  # about 0.2 ms; to yield any sooner on a busy machine costs a whole time slice
 
 
+class Entry:
+    """A loaded kernel: the addresses of its machine code and of its arguments, which it keeps alive."""
+
+    def __init__(self, function: int, buffers: Sequence[Buffer]) -> None:
+        self._buffers = buffers
+        self._table = np.array([buffer.header_address for buffer in buffers], np.int64)
+        self.function, self.arguments = function, self._table.ctypes.data
+
+
+def call(function: Value, arguments: Value, thread_id: Any, thread_count: Any) -> None:
+    """Write a call of the kernel at an address."""
+    code = builder_of(function)
+    function, arguments = (code.emit(f"inttoptr {address} to ptr", "ptr") for address in (function, arguments))
+    code.do(f"call void {function.text}({arguments}, {code.value(thread_id)}, {code.value(thread_count)})")
+
+
 def _yield_core(code: KernelBuilder) -> None:
     if os.name == "posix":
         code.call("sched_yield", "i32", 1)
@@ -37,8 +55,7 @@ def _yield_core(code: KernelBuilder) -> None:
 
 def _run_if_free(code: KernelBuilder, control: Memory, thread_id: Value) -> None:
     with code.when(control.atomic("xchg", FLAGS + LINE * thread_id, 0, ORDERED) != 0):
-        function, arguments = (code.emit(f"inttoptr {control[n]} to ptr", "ptr") for n in (FUNCTION, ARGUMENTS))
-        code.do(f"call void {function.text}({arguments}, {thread_id}, {code.thread_count})")
+        call(control[FUNCTION], control[ARGUMENTS], thread_id, code.thread_count)
         control.atomic("add", UNFINISHED, -1, ORDERED)
 
 
@@ -71,19 +88,18 @@ class ThreadPool:
     def __init__(self, size: int) -> None:
         self._size = size
         self._control = Buffer(np.zeros(FLAGS + LINE * size, np.int64))
-        self._arguments = np.array([self._control.header_address])
-        self._address = self._arguments.ctypes.data
-        self._fork_join, self._serve = self._native(_fork_join), self._native(_serve)
+        self._fork_join, self._serve = self._loaded(_fork_join), self._loaded(_serve)
+        self._run_all = partial(Native(self._fork_join.function), self._fork_join.arguments, 0, size)
         self._sleepers: list[threading.Event] = []
         self._wake_ups = [threading.Event() for _ in range(1, size)]
         self._workers = [threading.Thread(target=self._work, args=(n,), daemon=True) for n in range(1, size)]
         for worker in self._workers:
             worker.start()
 
-    def _native(self, write: Callable[[KernelBuilder, Memory], None]) -> Callable[[int, int, int], None]:
+    def _loaded(self, write: Callable[[KernelBuilder, Memory], None]) -> Entry:
         code = KernelBuilder(host(), np.dtype(np.float32))
         write(code, code.memory(self._control))
-        return Native(jit.load(code.text(), code.target)[0])
+        return Entry(jit.load(code.text(), code.target)[0], code.buffers)
 
     def _work(self, thread_id: int) -> None:
         wake_up = self._wake_ups[thread_id - 1]
@@ -91,15 +107,26 @@ class ThreadPool:
             self._sleepers.append(wake_up)
             wake_up.wait()
             wake_up.clear()
-            self._serve(self._address, thread_id, self._size)
+            Native(self._serve.function)(self._serve.arguments, thread_id, self._size)
 
-    def run(self, function: int, arguments: int) -> None:
-        """Run a kernel for every thread id, and return when all have ended."""
+    def wake(self) -> None:
         while self._sleepers:
             self._sleepers.pop().set()
+
+    def run(self, kernel: Entry) -> None:
+        """Run a kernel for every thread id, and return when all have ended."""
+        self.wake()
         control = self._control.array
+        control[FUNCTION], control[ARGUMENTS] = kernel.function, kernel.arguments
+        self._run_all()
+
+    def write_run(self, function: Value, arguments: Value) -> None:
+        """Write the same into a kernel. The host must `wake` the pool before it launches that."""
+        code = builder_of(function)
+        control = code.memory(self._control)
         control[FUNCTION], control[ARGUMENTS] = function, arguments
-        self._fork_join(self._address, 0, self._size)
+        own = integers(self._fork_join.function, self._fork_join.arguments, self._size)
+        call(code.scalar(own, 0), code.scalar(own, 1), 0, code.scalar(own, 2))
 
     def close(self) -> None:
         self._control.array[CLOSED] = 1

@@ -21,6 +21,7 @@ class WorkQueue:
         self._code = code
         self._span = integers(0, 0)
         self._taken = Buffer(np.zeros(LINE * code.rows, np.int64))
+        code.beforehand.append(self._refill)
 
     @contextmanager
     def numbers(self) -> Iterator[Value]:
@@ -34,6 +35,11 @@ class WorkQueue:
                 code.proceed(first < stop)
                 with code.loop(offset + first, offset + minimum(first + AT_ONCE, stop)) as n:
                     yield n
+
+    def _refill(self, code: KernelBuilder) -> None:
+        taken = code.memory(self._taken)
+        with code.loop(0, taken.row_length, LINE) as at:
+            taken[at] = 0
 
     def select(self, start: int, stop: int) -> bool:
         """Choose the numbers of the next launch, and tell if there are any."""

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from muphys.arrays import Array
-from muphys.domain.storage.buffer import Buffer
+from muphys.domain.storage.buffer import Buffer, integers
 from muphys.kernels.backends.cuda.ptx import ARCHITECTURES, target_for
 from muphys.kernels.backends.simt.builder import SimtBuilder
 from muphys.kernels.ir.memory import Memory
@@ -28,6 +28,7 @@ class CudaBuilder(SimtBuilder):
         self.launch_size = 0  # the threads of the next launch
         self._arguments: list[tuple[str, Callable[[OnDevice], Any]]] = []
         self._scalars: dict[tuple[int, int], Value] = {}
+        self.serial = integers(0)  # of the task in a `Queue`, from 1; a device gives its own
         self._tables: dict[int, Buffer] = {}
         self.thread_count = self._argument("i64", lambda _: np.int64(self.launch_size))
         with self.once():
@@ -77,6 +78,17 @@ class CudaBuilder(SimtBuilder):
             self.before_launch.append(follow)
             self.buffers.append(buffer)
         return self.memory(self._tables[id(buffer)])[at]
+
+    def raise_alarm(self) -> None:
+        serial = self.scalar(self.serial)
+        with self.when(serial > 0):
+            self.memory(self.alarm).atomic("min", 0, serial)
+
+    def stop_at_alarm(self) -> None:
+        """Make the kernel do nothing once an earlier task of a `Queue` has raised the alarm."""
+        with self.once():
+            is_late = self.memory(self.alarm)[0] < self.scalar(self.serial)
+            self.do(f"br {is_late}, label %surplus, label %wanted\nwanted:")
 
     def accumulate(self, how: str, row: Memory, at: Any, value: Any) -> None:
         value = self.value(value)

@@ -8,13 +8,16 @@ import numpy as np
 
 from muphys.case.units import show
 from muphys.domain.particles.particles import Particles
+from muphys.domain.storage.buffer import Buffer, integers
 from muphys.domain.storage.fields import ItemSet
 from muphys.errors import InputError
 from muphys.kernels.backends.cuda import ptx
 from muphys.kernels.backends.cuda.builder import CudaBuilder
 from muphys.kernels.backends.cuda.memory import GpuMemory
+from muphys.kernels.backends.cuda.program import Queue
 from muphys.kernels.backends.cuda.runtime import Gpu
 from muphys.kernels.backends.device import Device, Launch
+from muphys.kernels.backends.program import NEVER, Listed, Program
 from muphys.kernels.backends.simt.lattice import Nodes
 from muphys.kernels.backends.simt.neighbours import Threads
 from muphys.kernels.ir.builder import KernelBuilder
@@ -30,13 +33,18 @@ class CudaPlanner(Device):
 
     def __init__(self, precision: np.dtype[Any]) -> None:
         super().__init__(1, precision)
+        self.alarm = integers(NEVER)
+        self._serial = integers(0)
 
     @property
     def workers(self) -> str:
         return "1 CUDA GPU"
 
     def _code(self) -> KernelBuilder:
-        return CudaBuilder(self.precision)
+        code = CudaBuilder(self.precision)
+        code.alarm, code.serial = self.alarm, self._serial
+        code.stop_at_alarm()
+        return code
 
 
 class Cuda(CudaPlanner):
@@ -67,6 +75,9 @@ class Cuda(CudaPlanner):
                 function(threads, arguments)
 
         return launch
+
+    def program(self, tasks: Sequence[Listed], clocks: Sequence[Buffer]) -> Program:
+        return Queue(tasks, clocks, self.alarm, self._serial)
 
     def adopt(self, sets: Sequence[ItemSet]) -> None:
         particle_sets = [items for items in sets if isinstance(items, Particles)]

@@ -1,12 +1,14 @@
 """A CPU that takes one item at a time, as a GPU's thread does. So each pair and each node can be looked at alone."""
 
+from collections.abc import Sequence
 from typing import Any, cast
 
 import numpy as np
 
-from muphys.domain.storage.buffer import integers
+from muphys.domain.storage.buffer import Buffer, integers
 from muphys.kernels.backends.cpu.device import Cpu
 from muphys.kernels.backends.device import Launch
+from muphys.kernels.backends.program import Listed
 from muphys.kernels.backends.simt.builder import SimtBuilder
 from muphys.kernels.backends.simt.lattice import Nodes
 from muphys.kernels.backends.simt.neighbours import Threads
@@ -44,3 +46,6 @@ class HostSimt(Cpu):
             run()
 
         return launch
+
+    def program(self, tasks: Sequence[Listed], clocks: Sequence[Buffer]) -> None:
+        """Python prepares each of its launches."""

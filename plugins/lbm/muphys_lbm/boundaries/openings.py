@@ -290,7 +290,7 @@ def driving_stage(control: OutletControl, harmonics: Array, parameters: Paramete
         if p.modes:
             p.amplitudes[:] = (flat * phases).real.sum(axis=1)
 
-    return Host("drive the openings", drive, parameters=parameters, phase="prepare")
+    return Host("drive the openings", drive, parameters=parameters, phase="prepare", idle_steps=control.idle_steps)
 
 
 def trimming_stages(boundaries: Sequence[Boundary], control: OutletControl, parameters: Parameters) -> list[Reduce]:

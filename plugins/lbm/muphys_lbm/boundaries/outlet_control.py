@@ -167,10 +167,15 @@ class OutletControl:
         above = pressures[self._outlets] - p.prescribed[self._outlets] * self._pressure_unit
         return float(above[is_held].mean() if is_held.any() else above.mean())
 
+    def _has_risen_for_good(self, clock: Clock, p: ControlState) -> bool:
+        return len(self._phase_rates) == 1 and clock.step + p.head_start > self.ramp_steps
+
     def is_idle(self, clock: Clock, p: ControlState) -> bool:
         """Once a steady flow has risen, the targets change only in the step after `update_outlets`."""
-        has_risen = clock.step + p.head_start > self.ramp_steps
-        return len(self._phase_rates) == 1 and has_risen and (clock.step - 1) % self.every > 0
+        return self._has_risen_for_good(clock, p) and (clock.step - 1) % self.every > 0
+
+    def idle_steps(self, clock: Clock, p: ControlState) -> int:
+        return -clock.step % self.every if self._has_risen_for_good(clock, p) else 0
 
     def set_targets(self, clock: Clock, p: ControlState) -> Array:
         """Follow the waveforms, and return the factor exp(iωt) of each harmonic, times the ramp.

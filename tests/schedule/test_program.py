@@ -1,0 +1,126 @@
+"""Runs of tasks with no host call give what Python gives, task by task, and leave Python out."""
+
+from types import SimpleNamespace
+from unittest import mock
+
+import numpy as np
+import pytest
+import standin
+from devices import standing_in
+from samples import CASES
+
+import muphys
+from muphys import kit
+from muphys.schedule import loop
+from muphys.schedule.executor import Executor
+
+HEIGHT = kit.Field("height")
+
+
+@pytest.fixture(autouse=True)
+def however_slow(monkeypatch):
+    monkeypatch.setattr(loop, "LONGEST_RUN", 1e9)
+
+
+def by_python():
+    return mock.patch.object(Executor, "_has_program", False)
+
+
+def counting_host_calls():
+    return mock.patch.object(Executor, "_on_the_host", autospec=True, side_effect=Executor._on_the_host)
+
+
+def stepped(case, steps, **options):
+    with muphys.Simulation(case, **options) as simulation:
+        simulation.step(steps)
+        sets = simulation._loop.plan.sets
+        state = {
+            (items.name, name): buffer.read()[:, items.numbers()]
+            for items in sets
+            for name, buffer in items.buffers.items()
+        }
+        return simulation.time, simulation.series(), simulation.warnings, state
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+@pytest.mark.parametrize("name", CASES)
+def test_no_bit_depends_on_who_launches_the_kernels(name, threads):
+    *figures, state = stepped(CASES[name](), 41, threads=threads)
+    with by_python():
+        *expected_figures, expected = stepped(CASES[name](), 41, threads=threads)
+    np.testing.assert_equal(figures, expected_figures)
+    np.testing.assert_equal(state, expected)
+
+
+class Rising(kit.Physics):
+    """Beads rise by the time in each step. The first is warned of at one height, and ends the run at another."""
+
+    def model(self, domain):
+        beads = kit.Particles("beads", domain.extent(), np.array([[0.2, 0.5, 0.5], [0.7, 0.5, 0.5]]))
+        beads.declare(HEIGHT, [0.5, 0])
+
+        def rise(i, p):
+            kit.expect(i.height < 30 * 29 / 2, "a bead is high.")
+            kit.require(i.height < 70 * 69 / 2, "a bead is too high.")
+            return i.height + p.time
+
+        def drift(i, p):
+            return np.array([1e-3, 0, 0]) * p.time_step
+
+        stages = [kit.Map("rise", rise, beads, [HEIGHT]), kit.Map("drift", drift, beads, [kit.DISPLACEMENT])]
+        return kit.Model(time_step=1.0, sets=[beads], stages=stages)
+
+
+PLUGIN = SimpleNamespace(muphys_physics=kit.hook(lambda: {"rising": Rising}))
+
+
+def rising(**options):
+    cube = {"shape": "box", "from": [0, 0, 0], "to": [1, 1, 1]}
+    case = {"run": {"steps": 99}, "domain": {"geometry": cube, "spacing": 0.1}, "rising": {}}
+    return muphys.Simulation(case, plugins=[PLUGIN], **options)
+
+
+def test_many_steps_pass_with_no_host_and_an_assertion_still_names_its_step_and_place():
+    with rising() as simulation, counting_host_calls() as calls:
+        simulation.step(60)
+        assert calls.call_count < 20  # of 125; a sort is followed by one step in Python
+        assert simulation["beads", "height"].tolist() == [0.5 + 60 * 59 / 2, 60 * 59 / 2]
+        assert simulation.warnings == ["At t = 31 s (step 31), at (230 mm, 500 mm, 500 mm), a bead is high."]
+        assert simulation._loop.plan.sets[0].drift.array[0] == pytest.approx(0.06)
+        with pytest.raises(muphys.RunError, match=r"step 71\), at \(270 mm, .* too high"):
+            simulation.step(60)
+        assert simulation.steps == 71
+
+
+def lattice_on_a_gpu():
+    return muphys.Simulation(CASES["vessel"](), changes={"lbm.wall_stress": False}, device="cuda")
+
+
+def test_a_gpu_queues_a_lattices_steps_with_three_launches_each_and_one_wait_in_all():
+    with standing_in("standin"), lattice_on_a_gpu() as simulation:
+        every = min(entry.every for entry in simulation._loop.plan.step if entry.task.subtotal)
+        simulation.step(30 * every + 2)
+        standin.counts.clear()
+        simulation.step(every - 3)
+        assert len(standin.counts.launches) == 3 * (every - 3) > 9
+        assert standin.counts.waits == 1 and standin.counts.downloads == [8]  # the one look at the alarm
+
+
+def test_a_gpu_stops_at_the_step_of_a_failure_as_python_does():
+    def failure():
+        changes = {"lbm.wall_stress": False}
+        with (
+            standing_in("standin"),
+            muphys.Simulation(CASES["channel"](), changes=changes, device="cuda") as simulation,
+        ):
+            simulation.step(3)
+            stream = next(entry.stage for entry in simulation._loop.plan.step if entry.task.parity)
+            stream.parameters._arrays["force"].flags.writeable = True
+            stream.parameters._arrays["force"][:] = 0.08, 0, 0
+            with pytest.raises(muphys.RunError, match="unstable") as error:
+                simulation.step(20)
+            return str(error.value), simulation.warnings, simulation["lbm", "velocity"]
+
+    queued = failure()
+    with by_python():
+        np.testing.assert_equal(queued, failure())
