@@ -12,6 +12,7 @@ from benchmarks import (
     prediction,
     ranks,
     refinement,
+    release,
     schemes,
     size,
     terms,
@@ -23,6 +24,7 @@ from muphys.cli.roofs import processor
 
 FAMILIES = {
     "lattice": lattice.report,
+    "release": release.report,
     "heartbeat": heartbeat.report,
     "refinement": refinement.report,
     "particles": particles.report,

@@ -39,7 +39,7 @@ class TimeLoop:
         self.start = start or Start()
         self.plan, self.clock, self._ranks = plan, plan.time_steps.clock, plan.ranks
         self.diagnostics = Diagnostics(plan.case.name, plan.domain.warnings, plan.ranks)
-        plan.device.adopt(plan.sets)
+        plan.device.adopt(plan.sets, plan.bytes_beside_the_sets())
         self.decomposition = Decomposition(plan) if plan.ranks.size > 1 else None
         self.was_changed = False  # by a script, since the last step
         self.computing = 0.0  # seconds spent on steps, less those spent waiting for other ranks

@@ -46,10 +46,10 @@ def _of_the_rest(n: int, entry: Entry, last: Entry | None, spacing: float) -> It
         yield Message(n, "during", f"the {field} of {lattice.name} that cross", crossing, spacing, hidden=True)
     if isinstance(stage, Gather) and entry.writes:
         words = f"{', '.join(field.name for field in stage.reads)} of the nodes around another rank's particles"
-        yield Message(n, "before", words, sum(f.components for f in stage.reads), stage.around.depth)
-    if isinstance(stage, Spread) and entry.writes:
+        yield Message(n, "before", words, sum(f.components for f in stage.reads), stage.around.depth, hidden=True)
+    if isinstance(stage, Spread) and not entry.writes:
         values = 2 * sum(field.components for field in stage.writes)  # they are twice as wide
-        yield Message(n, "before", "what was added to another rank's nodes", values, stage.around.depth)
+        yield Message(n, "during", "what was added to another rank's nodes", values, stage.around.depth, hidden=True)
     if isinstance(stage, Sort):
         values = sum(field.components for field in stage.on.fields.values())
         yield Message(n, "during", f"every field of the {stage.on.name} that change owner", values, DRIFT * spacing)

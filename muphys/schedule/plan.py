@@ -118,9 +118,15 @@ class Plan:
         each = zip(self.counts().items(), self.shown(), strict=True)
         return {name: view.items.updates_in_a_step(count) for (name, count), (view, _) in each}
 
+    def _bytes_of_stages(self) -> int:
+        return sum(entry.stage.memory_bytes() for entry in self.step if entry.writes)
+
     def _own_bytes(self) -> int:
-        stages = [entry.stage for entry in self.step if entry.writes]
-        return sum(items.memory_bytes() for items in self.sets) + sum(stage.memory_bytes() for stage in stages)
+        return sum(items.memory_bytes() for items in self.sets) + self._bytes_of_stages()
+
+    def bytes_beside_the_sets(self) -> int:
+        """On a GPU."""
+        return self._bytes_of_stages() + sum(view.frame_bytes() for view in self.framed)
 
     def memory_bytes(self) -> int:
         """Of the arrays, on all ranks."""

@@ -5,6 +5,9 @@ from pathlib import Path
 import pytest
 import standin
 
+from muphys.case.units import factor
+from muphys.kernels.backends.cuda.runtime import Gpu
+
 pytestmark = pytest.mark.cpu_only
 SHARED = Path(__file__).parents[3] / "shared" / "cases"
 
@@ -46,6 +49,27 @@ def test_a_case_that_does_not_fit_on_the_gpu_is_refused(cli, cupy, monkeypatch):
     monkeypatch.setattr(standin.cuda.Device, "mem_info", (1 << 20, 1 << 20))
     outcome = cli("run", "pipe", "--device", "cuda")
     assert (outcome.status, "Use a coarser spacing" in outcome.err) == (2, True)
+
+
+def test_the_memory_that_is_asked_for_holds_the_whole_run_with_its_frame(cli, cupy, monkeypatch):
+    line = (
+        "run",
+        "pipe",
+        "--device",
+        "cuda",
+        "--set",
+        "run.steps=2",
+        "--set",
+        "run.start=rest",
+        "--set",
+        "domain.spacing=0.07",
+    )
+    with monkeypatch.context() as patch:
+        patch.setattr(Gpu, "free_memory", lambda _: 0)
+        number, unit = re.findall(r"needs about ([\d.]+) (\w+)", cli(*line).err)[0]
+    standin.counts.clear()
+    assert cli(*line).status == 0
+    assert 0.5 < sum(standin.counts.allocations) / (float(number) * factor(unit, "B")) <= 1
 
 
 def test_an_unknown_device_is_refused(cli):

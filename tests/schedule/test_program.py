@@ -86,7 +86,9 @@ def test_many_steps_pass_with_no_host_and_an_assertion_still_names_its_step_and_
         assert calls.call_count < 20  # of 125; a sort is followed by one step in Python
         assert simulation["beads", "height"].tolist() == [0.5 + 60 * 59 / 2, 60 * 59 / 2]
         assert simulation.warnings == ["At t = 31 s (step 31), at (230 mm, 500 mm, 500 mm), a bead is high."]
-        assert simulation._loop.plan.sets[0].drift.array[0] == pytest.approx(0.06)
+        assert simulation._loop.plan.sets[0].drift.array[0] == pytest.approx(
+            0.011, rel=1e-5
+        )  # since the sort in step 48
         with pytest.raises(muphys.RunError, match=r"step 71\), at \(270 mm, .* too high"):
             simulation.step(60)
         assert simulation.steps == 71

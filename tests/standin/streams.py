@@ -42,7 +42,8 @@ def wait(clock=_latest):
 class Stream:
     _made = 0
 
-    def __init__(self, *, non_blocking=False):
+    def __init__(self, *, non_blocking=False, priority=0):
+        self.priority = priority
         if not non_blocking:
             raise NotImplementedError("the stand-in has no streams that wait for the default one")
         self.ptr, self.clock = Stream._made, {}

@@ -21,7 +21,8 @@ from muphys.domain.lattice.lattice import SLAB, Lattice
 from muphys.domain.particles.particles import Particles
 from muphys.domain.storage.buffer import Buffer, integers
 
-LEEWAY = 8  # spacings that a particle may go between two sorts, on several ranks
+# On several ranks, the spacings that a particle may go between two sorts: at the least, and if no halo allows for it.
+LEAST_LEEWAY, LEEWAY = 2, 8
 
 
 class Footprint:
@@ -40,29 +41,29 @@ class Footprint:
         self.sizes, self.slots = integers(0, 0), integers(0)  # the tiles and `nowhere`; and the count of slots
         self.sent: dict[int, Array] = {}  # the slots of which each other rank has ghosts
         self.ghosts: dict[int, slice] = {}  # the indices of each other rank's nodes
+        self.has_ghosts = Buffer(np.zeros(1, np.int32))  # a flag for each tile's map
+        self.leeway = LEAST_LEEWAY
         self._followed: object = None
 
     @property
     def depth(self) -> float:
         """About how far into another rank's nodes the ghosts go, m."""
-        return (LEEWAY + self.width / 2) * self.lattice.grid.spacing
+        return (self.leeway + self.width / 2) * self.lattice.grid.spacing
 
     @property
     def nowhere(self) -> int:
         return int(self.sizes.array[1])
 
-    def _visited(self, tiles: Array, ownership: Ownership) -> Array:
-        """Tell which tiles this rank's particles may be in."""
+    def _visited(self, lows: Array, size: float, margin: float, ownership: Ownership) -> Array:
+        """Tell which cubes, given by their low corners, are within some spacings of this rank's particles' tiles."""
         extent = self.particles.extent
-        grid = self.particles.extent.tile_grid
-        corners = self.lattice.tiles.grid
-        margin = (LEEWAY + 1) * self.lattice.grid.spacing
+        grid = extent.tile_grid
+        margin *= self.lattice.grid.spacing
         low, high = (
-            np.floor((corners.positions(tiles) + shift - grid.origin) / grid.cell).astype(np.int64)
-            for shift in (-margin, corners.spacing + margin)
+            np.floor((lows + shift - grid.origin) / grid.cell).astype(np.int64) for shift in (-margin, size + margin)
         )
-        visited = np.zeros(len(tiles), bool)
-        for offset in itertools.product(*map(range, (high - low).max(axis=0) + 1)):
+        visited = np.zeros(len(lows), bool)
+        for offset in itertools.product(*map(range, (high - low).max(axis=0, initial=0) + 1)):
             theirs = np.minimum(low + offset, high)
             keys = grid.keys(np.where(extent.periodic, theirs, np.clip(theirs, 0, extent.tiles - 1)))
             distinct, which = np.unique(keys, return_inverse=True)
@@ -79,6 +80,8 @@ class Footprint:
         lattice = self.lattice
         distinct, which = np.unique(keys, return_inverse=True)
         owners = ownership.of_nodes(distinct, lattice.tiles.grid)
+        is_near = self._visited(lattice.grid.positions(distinct), 0, self.leeway + self.width / 2 + 0.01, ownership)
+        owners[~is_near] = lattice.ranks.rank
         indices = np.full(len(distinct), -1)
         others = set(np.unique(owners).tolist()) - {lattice.ranks.rank}
         asked = lattice.ranks.sparse_alltoall({rank: distinct[owners == rank] for rank in others})
@@ -94,16 +97,23 @@ class Footprint:
         return indices[which]
 
     def follow(self) -> None:
-        """Make the tables, unless they are those of the present partition. Every rank must call this."""
+        """Make the tables, unless they are those of the present partition and leeway. Every rank must call this."""
         lattice, ownership = self.lattice, self._domain.ownership
-        if self._followed is (ownership or lattice):
+        allowance = self.particles.allowance
+        needed = LEEWAY if allowance is None else math.ceil(allowance / lattice.grid.spacing)
+        if self._followed is (ownership or lattice) and (not ownership or needed <= self.leeway):
             return
+        self.leeway = max(self.leeway, needed if ownership else 0)
         self._followed = ownership or lattice
         grid = lattice.tiles.grid
         size = self.side**3
         beside = np.maximum(unpack(lattice.tiles.coo2cell)[:, None] + NEIGHBOURS, -np.array(grid.periods))
         tiles = np.union1d(lattice.tiles.coo2cell, grid.keys(beside))
-        tiles = tiles[self._visited(tiles, ownership)] if ownership else tiles
+        tiles = (
+            tiles[self._visited(grid.positions(tiles), grid.spacing, self.leeway + 1, ownership)]
+            if ownership
+            else tiles
+        )
         table = np.full((len(tiles) + 1) * size, -1, np.int32)
         absent = [np.zeros((2, 0), np.int64)]
         for first in range(0, len(tiles), step := SLAB // size + 1):
@@ -118,6 +128,7 @@ class Footprint:
         if ownership:
             entries, keys = np.concatenate(absent, axis=1)
             table[entries] = self._find_ghosts(keys, ownership)
+        self.has_ghosts.replace((table.reshape(-1, size).max(axis=1) >= lattice.stored.count).astype(np.int32))
         table[table < 0] = self.nowhere
         self.ijkmap.replace(table)
         self.tiles.replace(np.append(tiles, pack(np.full(3, SIDE - 1))))
@@ -127,18 +138,20 @@ class Footprint:
         inner = even_edges(self.lattice.fluid.profile(1), count)[1:-1]
         return np.array([-SIDE, *inner, SIDE], np.int64)
 
-    def halo_update(self, values: Array) -> None:
-        """Fill in the ghosts of an array that has a row for each slot and ghost."""
+    def halo_update(self, values: Array) -> Callable[[], None]:
+        """Start to fill in the ghosts of an array with a row for each slot and ghost. Return what waits for that."""
         sends = {rank: values[slots] for rank, slots in self.sent.items()}
         receives = {rank: values[indices] for rank, indices in self.ghosts.items()}
-        self.lattice.space.send(self.lattice.ranks, sends, receives)()
+        return self.lattice.space.send(self.lattice.ranks, sends, receives)
 
-    def reverse_halo_sum(self, sums: Array) -> None:
-        """Move what was added to ghosts on to their nodes."""
+    def reverse_halo_sum(self, sums: Array) -> Callable[[], None]:
+        """Start to send what was added to ghosts. Return what waits for that; `add_arrivals` must follow."""
         sends = {rank: sums[indices].copy() for rank, indices in self.ghosts.items()}
         space = self.lattice.space
-        receives = {rank: space.xp.empty((len(slots), sums.shape[1]), sums.dtype) for rank, slots in self.sent.items()}
-        space.send(self.lattice.ranks, sends, receives)()
+        self._arrivals = {r: space.xp.empty((len(slots), sums.shape[1]), sums.dtype) for r, slots in self.sent.items()}
+        return space.send(self.lattice.ranks, sends, self._arrivals)
+
+    def add_arrivals(self, sums: Array) -> None:
         sums[int(self.slots.array[0]) :] = 0
         for rank, slots in self.sent.items():
-            sums[slots] += receives[rank]
+            sums[slots] += self._arrivals[rank]

@@ -45,10 +45,13 @@ class RemoteNodes:
         """Fill a row of `out` for each fluid node. `evaluate` gives a column for each of this rank's numbered nodes."""
         self._follow()
         space, ranks = self._lattice.space, self._lattice.ranks
-        own = space.xp.empty((len(self._own), out.shape[1]), out.dtype)
+        is_all_here = ranks.size == 1 and len(self._own) == len(self._keys)
+        own = out[: len(self._own)] if is_all_here else space.xp.empty((len(self._own), out.shape[1]), out.dtype)
         for first in range(0, len(own), space.slab):
             for column, values in enumerate(evaluate(self._own[first : first + space.slab])):
                 own[first : first + space.slab, column] = values
+        if is_all_here:
+            return
         going = {rank: own[chosen] for rank, chosen in self._going.items()}
         if ranks.rank in going:
             out[self._coming[ranks.rank]] = going.pop(ranks.rank)

@@ -47,6 +47,7 @@ class Particles(ItemSet):
         self.is_sorted = False
         self.sort_keys: Array = np.zeros(0, np.int64)  # what the last sort went by, in the present order
         self.drift = Buffer(np.zeros(3))  # along each axis, no particle is farther than this from where it was sorted
+        self.allowance: float | None = None  # on several ranks, the drift that its halos allow for, m
         self.stride = 0.0  # the longest of the last moves, m
         self.segments, self.gridmat = Buffer(np.zeros((0, 4), np.int32)), Buffer(np.zeros(1, np.int32))
         self.segment_count = integers(0)

@@ -88,8 +88,8 @@ class Device:
         """Return the tasks of a step in a form that runs with no host, if this device has one."""
         return None
 
-    def adopt(self, sets: Sequence[ItemSet]) -> None:
-        """Take charge of sets that are ready for their first step."""
+    def adopt(self, sets: Sequence[ItemSet], more: int = 0) -> None:
+        """Take charge of sets that are ready for their first step. Stages and a frame need `more` bytes beside them."""
 
     def overlap(self, start: Callable[[], Launch], internal: Launch, then: Launch = lambda: None) -> None:
         """Overlap communication with computation: post messages, launch `internal`, wait for them, and call `then`."""

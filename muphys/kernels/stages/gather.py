@@ -4,7 +4,7 @@ For each particle, it sums over the window of nodes around it. The order of the 
 """
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from types import SimpleNamespace
 from typing import Any
@@ -12,43 +12,45 @@ from typing import Any
 import numpy as np
 
 from muphys.arrays import Array
-from muphys.domain.interpolation.footprint import LEEWAY, Footprint
+from muphys.domain.interpolation.footprint import Footprint
 from muphys.domain.particles.particles import POSITION
-from muphys.domain.storage.buffer import Buffer
+from muphys.domain.storage.buffer import Buffer, integers
 from muphys.domain.storage.fields import Field, ItemSet
 from muphys.kernels.backends.device import Device
 from muphys.kernels.ir.builder import KernelBuilder
+from muphys.kernels.ir.value import Value
 from muphys.kernels.stages.loops import particle
 from muphys.kernels.stages.map import check_writes
 from muphys.kernels.stages.pair_sum import Sums
-from muphys.kernels.stages.stage import Clock, Deliver, Stage, Task
-from muphys.kernels.stages.windows import PlaneOfRecords, Windows, record_length
+from muphys.kernels.stages.stage import Deliver, Stage, Task
+from muphys.kernels.stages.windows import PlaneOfRecords, Windows, record_length, selecting
 from muphys.kernels.tracing.assertions import Assertions, Violation
 from muphys.kernels.tracing.items import Function, Trace, components, shaped
 from muphys.kernels.tracing.parameters import TracedParameters
 from muphys.kernels.tracing.particle_box import ParticleBox
 
 TOO_FAST = (
-    f"particles of {{}} went over {LEEWAY} spacings between two sorts, which is too far for the other ranks' nodes "
+    "particles of {} went over {} spacings between two sorts, which is too far for the other ranks' nodes "
     "to follow. If the run was not going unstable, use a shorter time step, or one rank."
 )
 
 
 def strayed(around: Footprint) -> Sequence[Violation]:
     particles = around.particles
-    if particles.drift.array.max() <= LEEWAY * around.lattice.grid.spacing:
+    if particles.drift.array.max() <= around.leeway * around.lattice.grid.spacing:
         return ()
     return [
-        Violation(TOO_FAST.format(particles.name), position, True, (1 << 62,))
+        Violation(TOO_FAST.format(particles.name, around.leeway), position, True, (1 << 62,))
         for position in particles.positions(slice(1))
     ]
 
 
 @contextmanager
-def _rows(code: KernelBuilder, windows: Windows, records: Buffer, width: int) -> Iterator[Iterator[tuple[Array, Any]]]:
+def _rows(
+    code: KernelBuilder, windows: Windows, starts: Value, records: Buffer, width: int
+) -> Iterator[Iterator[tuple[Array, Any]]]:
     """Write the loop over the rows of the windows. Yields the r and the record of each node of a row."""
     memory, length = code.memory(records), records.shape[1]
-    starts = windows.starts()
     if code.width == 1:
         with code.loop(0, width) as k, code.loop(0, width) as j:
             found = ([memory[slot * length + n] for n in range(length)] for slot in windows.slots(starts, j, k))
@@ -100,11 +102,7 @@ class Gather(Stage):
             if records.shape[0] != around.nowhere + 1:
                 device.space.replace(records, device.space.rows(around.nowhere + 1, length, device.precision))
 
-        def finish(_: Clock) -> Sequence[Violation]:
-            around.halo_update(device.space.live(records))
-            return ()
-
-        return Task(trace, refresh=refresh, finish=finish if lattice.ranks.size > 1 else None)
+        return Task(trace, refresh=refresh)
 
     def _summing(self, device: Device, records: Buffer) -> Task:
         trace = Trace(device.code())
@@ -115,11 +113,14 @@ class Gather(Stage):
         sums = Sums(trace)
         assertions = Assertions()
         p = TracedParameters(code, self.parameters)
-        with code.each(particles.size, code.width) as (at, left):
+        part = integers(-1)
+        with code.each(particles.size, code.width) as (at, left), ExitStack() as wanted:
             i = particle(trace, box, particles, lambda row: row.load(at))
             windows = Windows(box, around, at)
+            starts = windows.starts()
+            wanted.enter_context(code.when(windows.are_in(part, left)))
             weight = around.weight(i, p)
-            with _rows(code, windows, records, around.width) as row:
+            with _rows(code, windows, starts, records, around.width) as row:
                 for r, (*values, fluid) in row:
                     fields = {f.name: shaped([values.pop(0) for _ in range(f.components)], f) for f in self.reads}
                     node = SimpleNamespace(r=r, weight=weight(r) * fluid, **fields)
@@ -130,8 +131,14 @@ class Gather(Stage):
             rows = trace.rows(particles, self.writes, components(self.then or self.function, result, self.writes))
             code.store_first(left, [(row, at, value) for row, value in rows])
             assertions.write(particles, at, left)
+        trace.receives = lambda: around.halo_update(device.space.live(records))
         trace.reads.add((particles.name, POSITION.name))
-        return Task(trace, assertions, finish=(lambda _: strayed(around)) if particles.ranks.size > 1 else None)
+        return Task(
+            trace,
+            assertions,
+            select=selecting(part),
+            finish=(lambda _: strayed(around)) if particles.ranks.size > 1 else None,
+        )
 
     @property
     def _length(self) -> int:

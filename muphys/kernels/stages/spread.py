@@ -26,7 +26,7 @@ from muphys.kernels.ir.value import FunctionError, Value, intrinsic, mangle
 from muphys.kernels.stages.gather import strayed
 from muphys.kernels.stages.loops import particle
 from muphys.kernels.stages.stage import Clock, Deliver, Stage, Task
-from muphys.kernels.stages.windows import PlaneOfRecords, Windows, record_length
+from muphys.kernels.stages.windows import PlaneOfRecords, Windows, record_length, selecting
 from muphys.kernels.tracing.assertions import Violation
 from muphys.kernels.tracing.items import Trace, components, name_of
 from muphys.kernels.tracing.parameters import TracedParameters
@@ -95,7 +95,7 @@ class Spread(Stage):
         particles = self.around.particles
         code = trace.code
         box = ParticleBox(trace.code, particles.extent)
-        bands = integers(0)
+        bands, part = integers(0), integers(-1)
         length = sums.shape[1]
         p = TracedParameters(code, self.parameters)
         count = code.scalar(particles.size)
@@ -110,7 +110,7 @@ class Spread(Stage):
 
         def terms(i: Any, weight: Any, r: Any) -> list[Value]:
             returned = self.function(i, SimpleNamespace(r=r, weight=weight(r)), p)
-            values = [part for value in components(self.function, returned, list(self.writes)) for part in value]
+            values = [x for value in components(self.function, returned, list(self.writes)) for x in value]
             padding = [0] * (length - len(values))
             scaled = [value * scale for value, scale in zip(values, scales, strict=True)]
             return [code.value(value, code.real, code.width) for value in scaled + padding]
@@ -121,9 +121,13 @@ class Spread(Stage):
             else:
                 at = loop.enter_context(code.loop(0, count, code.width))
             windows = Windows(box, around, at)
-            with code.when(code.across("or", reduce(or_, (is_mine(windows, j) for j in range(around.width))))):
+            with (
+                code.when(code.across("or", reduce(or_, (is_mine(windows, j) for j in range(around.width))))),
+                ExitStack() as wanted,
+            ):
                 i = particle(trace, box, particles, lambda row: row.load(at))
                 starts = windows.starts()
+                wanted.enter_context(code.when(windows.are_in(part, count - at)))
                 at_node = partial(terms, i, around.weight(i, p))
                 at_node(np.array(windows.corner))  # only so that i's fields are read outside the loops
                 add = self._add_atomically if code.width == 1 else self._add
@@ -135,6 +139,7 @@ class Spread(Stage):
         if code.conditions:
             raise FunctionError(f"{name_of(self.function)} cannot use require or expect on a node")
         trace.reads.add((particles.name, POSITION.name))
+        trace.sends = lambda: around.reverse_halo_sum(device.space.live(sums))
 
         def refresh() -> None:
             around.follow()
@@ -143,10 +148,10 @@ class Spread(Stage):
                 bands.replace(around.bands(device.threads))
 
         def finish(_: Clock) -> Sequence[Violation]:
-            around.reverse_halo_sum(device.space.live(sums))
+            around.add_arrivals(device.space.live(sums))
             return strayed(around)
 
-        return Task(trace, refresh=refresh, finish=finish if particles.ranks.size > 1 else None)
+        return Task(trace, refresh=refresh, select=selecting(part), finish=finish if particles.ranks.size > 1 else None)
 
     def _settling(self, device: Device, sums: Buffer, quanta: Buffer) -> Task:
         """Turn the sums into the fields, and clear them."""

@@ -5,7 +5,7 @@ the lanes, and moves records between the lattice and a small buffer. The other d
 are transposed from that buffer or to it. In one loop, the addresses of all the lanes would not fit in the registers.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 from typing import Any
@@ -21,6 +21,7 @@ from muphys.kernels.ir.builder import KernelBuilder
 from muphys.kernels.ir.functions import maximum, minimum, where
 from muphys.kernels.ir.memory import Memory
 from muphys.kernels.ir.value import Value, intrinsic
+from muphys.kernels.tracing.items import Part
 from muphys.kernels.tracing.particle_box import ParticleBox
 
 AHEAD = 10  # nodes
@@ -75,6 +76,16 @@ def record_length(components: int) -> int:
     return max(1 << (components - 1).bit_length(), 2)
 
 
+def selecting(part: Buffer) -> Callable[[Part], bool]:
+    """Return a task's `select`. The buffer holds the flag of the lanes that are left out: 1 for the frontier."""
+
+    def select(chosen: Part) -> bool:
+        part.array[0] = {"frontier": 0, "internal": 1, "all": -1}[chosen]
+        return True
+
+    return select
+
+
 class Windows:
     """The windows of the particles from `at` on."""
 
@@ -118,9 +129,15 @@ class Windows:
             low.value += where(tiles[low.value + (half - 1)] < key, half, 0)
             left.value -= half
         x, y, z = (middle & WIDTH - 1 for middle in self._middle)
-        empty = count * around.side**3
         side = around.side
-        return where(tiles[low.value] == key, low.value * side**3 + ((z * side + y) * side + x), empty)
+        self._tiles = where(tiles[low.value] == key, low.value, count)
+        return self._tiles * side**3 + ((z * side + y) * side + x)
+
+    def are_in(self, part: Buffer, count: Value) -> Value:
+        """Tell whether the lanes belong to the part that `selecting` chose. They are frontier if any has a ghost."""
+        code = self._code
+        is_frontier = code.across("or", (code.memory(self._around.has_ghosts)[self._tiles] != 0) & code.first(count))
+        return code.scalar(part) != is_frontier.to("i64")
 
     def offsets(self, j: Value, k: Value) -> list[Array]:
         """Return the r of each node of a row of the windows."""

@@ -124,6 +124,9 @@ class Trace:
         self.writes: set[tuple[str, str]] = set()
         self.pairs_on: Particles | None = None  # the set of a pair sum's particles i
         self.sources: dict[Particles, tuple[float, set[str]]] = {}  # each source's cutoff, and the fields read
+        # On several ranks, each starts messages, and returns what waits for them: those that its frontier items need,
+        self.receives: Callable[[], Callable[[], None]] | None = None
+        self.sends: Callable[[], Callable[[], None]] | None = None  # and those of what its frontier items wrote
         self.streams: tuple[Lattice, str] | None = None  # the field that it sends to neighbouring nodes
 
     @property

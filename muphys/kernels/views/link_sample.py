@@ -66,6 +66,10 @@ class LinkSample(Stage):
     writes: Sequence[Field]
     domain: Domain
 
+    def memory_bytes(self) -> int:
+        """A link has its two records' numbers and its direction. There is about one record for two links."""
+        return self.on.held * (9 + 12 + self.on.precision.itemsize * sum(field.components for field in self.of.fields))
+
     def task(self, device: Device, deliver: Deliver) -> Task:
         links = self.on
         trace = Trace(device.code())

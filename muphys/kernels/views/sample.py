@@ -34,6 +34,12 @@ def named(fields: Sequence[Field], values: list[Any]) -> SimpleNamespace:
     return SimpleNamespace(**{f.name: shaped([values.pop(0) for _ in range(f.components)], f) for f in fields})
 
 
+def _bytes_of_records(of: Derived | OnLevels, points: Points) -> int:
+    """Each node that is read has its record, a copy while that is computed, and three numbers that route it."""
+    record = points.precision.itemsize * sum(each.components for each in of.fields)
+    return sum(map(len, points.nodes)) * (2 * record + 3 * 8)
+
+
 def _at_points(
     device: Device,
     of: Derived | OnLevels,
@@ -88,6 +94,9 @@ class Sample(Stage):
     of: Derived | OnLevels
     on: Points | Lattice
     writes: Sequence[Field]
+
+    def memory_bytes(self) -> int:
+        return _bytes_of_records(self.of, self.on) if isinstance(self.on, Points) else 0
 
     def _at_nodes(self, device: Device, lattice: Lattice) -> Task:
         trace = Trace(device.code())
@@ -146,6 +155,7 @@ class PointsView(View):
         self.items = sampled.on
         self.fields = list(sampled.fields)
         self.drawn = sampled.drawn
+        self._of = sampled.of
         self._device = device
         self._out = Buffer(np.zeros((sum(f.components for f in self.fields), self.items.held + 1), device.precision))
 
@@ -160,6 +170,9 @@ class PointsView(View):
         self._launch = self._device.kernel(self.trace.code)
         for view in self.trace.views:
             view.load()
+
+    def frame_bytes(self) -> int:
+        return super().frame_bytes() + _bytes_of_records(self._of, self.items)
 
     def listing(self) -> Listing:
         """Every rank must call this. Points go by their numbers in the mesh."""

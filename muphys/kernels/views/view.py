@@ -36,6 +36,10 @@ class View:
     def load(self) -> None:
         """Compile the kernels, or fetch them from the cache. This must come before any evaluation."""
 
+    def frame_bytes(self) -> int:
+        """Return what a GPU needs to compute a whole frame at once: each item's fields, its number and its run."""
+        return self.items.held * (12 + self.items.precision.itemsize * sum(field.components for field in self.fields))
+
     def listing(self) -> Listing:
         """Every rank must call this."""
         raise NotImplementedError

@@ -104,9 +104,11 @@ class Exchange:
     def run(self, trace: Trace, launch: Callable[[Part], None]) -> Sequence[Violation]:
         """Launch a kernel on all its items, with the messages that it needs flying behind the internal ones."""
         violations = []
-        if trace.streams:
+        if sends := self._lattice_halos[trace.streams].start if trace.streams else trace.sends:
             launch("frontier")
-            self._overlap(self._lattice_halos[trace.streams].start, partial(launch, "internal"))
+            self._overlap(sends, partial(launch, "internal"))
+        elif trace.receives:
+            self._overlap(trace.receives, partial(launch, "internal"), partial(launch, "frontier"))
         elif trace.pairs_on:
             violations = self._pair_sum(trace, trace.pairs_on, launch)
         else:

@@ -49,6 +49,8 @@ class NeighbourRanks:
         }
         for particles in self._sets:
             particles.is_tabulated = False
+        for particles in self._searched:
+            particles.allowance = self.allowed(particles.extent)
 
     def allowed(self, extent: Extent) -> float:
         return self._allowance * NOTCH * extent.spacing

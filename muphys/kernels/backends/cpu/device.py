@@ -63,7 +63,7 @@ class Cpu(Device):
             return None
         return NativeLoop(tasks, clocks, self.code, self._load, self._pool)
 
-    def adopt(self, sets: Sequence[ItemSet]) -> None:
+    def adopt(self, sets: Sequence[ItemSet], more: int = 0) -> None:
         space = ThreadedMemory(self)
         for items in sets:
             items.move_to(space)

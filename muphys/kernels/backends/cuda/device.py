@@ -53,6 +53,7 @@ class Cuda(CudaPlanner):
         self._gpu = Gpu(local_rank)
         self.space = self._space = GpuMemory(self._gpu)
         self._side = self._gpu.stream()
+        self._urgent = self._gpu.stream(urgent=True)
         self._on_side_stream = False
 
     def kernel(self, code: KernelBuilder) -> Launch:
@@ -79,10 +80,10 @@ class Cuda(CudaPlanner):
     def program(self, tasks: Sequence[Listed], clocks: Sequence[Buffer]) -> Program:
         return Queue(tasks, clocks, self.alarm, self._serial)
 
-    def adopt(self, sets: Sequence[ItemSet]) -> None:
+    def adopt(self, sets: Sequence[ItemSet], more: int = 0) -> None:
         particle_sets = [items for items in sets if isinstance(items, Particles)]
         spare = SPARE_BYTES + SORT_BYTES * max((particles.held for particles in particle_sets), default=0)
-        if (need := spare + sum(items.memory_bytes() for items in sets)) > (free := self._gpu.free_memory()):
+        if (need := spare + more + sum(items.memory_bytes() for items in sets)) > (free := self._gpu.free_memory()):
             raise InputError(
                 f"The run needs about {show(need, 'B')} on the {self._gpu.name}, which has {show(free, 'B')} free. "
                 "Use a coarser spacing, or more ranks and GPUs."
@@ -92,15 +93,21 @@ class Cuda(CudaPlanner):
         self._space.xp.empty(spare, np.uint8)  # the pool keeps it, and cuts the arrays of every step from it
 
     def overlap(self, start: Callable[[], Launch], internal: Launch, then: Launch = lambda: None) -> None:
-        """The internal kernel is queued first, on the side stream, since posting the messages makes the host wait."""
+        """The internal kernel is queued first, on the side stream, since posting the messages makes the host wait.
+
+        They are packed on an urgent stream, or they would wait behind that kernel.
+        """
         self._on_side_stream = True
         try:
             internal()
         finally:
             self._on_side_stream = False
-        start()()
-        then()
-        self._gpu.await_stream(self._side)
+        self._gpu.follow(self._urgent)
+        with self._urgent:
+            start()()
+            then()
+        for stream in self._urgent, self._side:
+            self._gpu.await_stream(stream)
 
     def close(self) -> None:
         self._gpu.synchronize()

@@ -96,9 +96,12 @@ class Gpu:
 
         return launch
 
-    def stream(self) -> Any:
-        """Return a new stream, which is current inside `with`. It waits for no other, not even the default one."""
-        return self._cuda.Stream(non_blocking=True)
+    def stream(self, *, urgent: bool = False) -> Any:
+        """Return a new stream, which is current inside `with`. It waits for no other, not even the default one.
+
+        The blocks of an urgent stream's kernels go ahead of those that other streams still have waiting.
+        """
+        return self._cuda.Stream(non_blocking=True, priority=-1 if urgent else 0)
 
     def event(self) -> Any:
         """Return an event, for `stream.record`, `stream.wait_event` and its own `synchronize`."""
