@@ -20,7 +20,12 @@ def report(options: Options) -> None:
     threads = max(options.threads)
     nodes = options.nodes
     particles = GROWTH * options.particles
-    _compare(vessel, [{"domain.spacing": spacing_for(vessel, n)} for n in (10_000, nodes, GROWTH * nodes)], 50, threads)
+    _compare(
+        vessel,
+        [{"domain.spacing": spacing_for(vessel, n), "run.start": "rest"} for n in (10_000, nodes, GROWTH * nodes)],
+        50,
+        threads,
+    )
     sides = (round(n ** (1 / 3)) for n in (500, particles, GROWTH * particles))
     _compare(block, [{"domain.spacing": EDGE / side} for side in sides], 12, threads)
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from muphys.arrays import Array
 from muphys.case.units import show
+from muphys.domain.storage.capacity import give_back_freed_memory
 from muphys.kernels.stages.stage import Subtotal
 from muphys.kernels.tracing.assertions import CAUSES
 from muphys.kernels.tracing.items import Part
@@ -57,6 +58,7 @@ class TimeLoop:
         self._series = [loaded[entry].run for entry in plan.series]
         self._initial_evaluation = [loaded[entry].run for entry in initial_evaluation(plan.step)]
         self._step_seconds = math.inf  # that a step took lately
+        give_back_freed_memory()
         self.prime()
         row = self.measure()
         if isinstance(plan.watcher, WhenSteady):
@@ -243,6 +245,8 @@ class TimeLoop:
         self.computing += spent
         self._step_seconds = spent / (clock.step - before) + 1e-9
         self._hear()
+        if clock.step == 1:  # in which stages have made their tables
+            give_back_freed_memory()
         if clock.step % self._scan.every == 0:
             self.require_finite()
         if self.decomposition:

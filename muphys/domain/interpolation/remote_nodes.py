@@ -29,6 +29,10 @@ class RemoteNodes:
         numbers = {rank: lattice.fluid.numbers(theirs) for rank, theirs in asked.items()}
         own = distinct(np.concatenate([np.zeros(0, int), *(each[each >= 0] for each in numbers.values())]))
         self._own = put(own)
+        self._is_all_here = ranks.size == 1 and len(own) == len(keys)  # then no table of routes is needed
+        if self._is_all_here:
+            self.is_fluid[:] = True
+            return
         self._coming = {}
         self._going = {r: put(count_below(own, each[each >= 0])) for r, each in numbers.items() if each.max() >= 0}
         for rank, found in ranks.sparse_alltoall({rank: each >= 0 for rank, each in numbers.items()}).items():
@@ -45,12 +49,11 @@ class RemoteNodes:
         """Fill a row of `out` for each fluid node. `evaluate` gives a column for each of this rank's numbered nodes."""
         self._follow()
         space, ranks = self._lattice.space, self._lattice.ranks
-        is_all_here = ranks.size == 1 and len(self._own) == len(self._keys)
-        own = out[: len(self._own)] if is_all_here else space.xp.empty((len(self._own), out.shape[1]), out.dtype)
+        own = out[: len(self._own)] if self._is_all_here else space.xp.empty((len(self._own), out.shape[1]), out.dtype)
         for first in range(0, len(own), space.slab):
             for column, values in enumerate(evaluate(self._own[first : first + space.slab])):
                 own[first : first + space.slab, column] = values
-        if is_all_here:
+        if self._is_all_here:
             return
         going = {rank: own[chosen] for rank, chosen in self._going.items()}
         if ranks.rank in going:

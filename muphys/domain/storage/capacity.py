@@ -1,5 +1,6 @@
 """How much memory this process may take, and how much it has taken."""
 
+import ctypes
 import socket
 import sys
 from collections import Counter
@@ -38,6 +39,12 @@ def shared_bytes(ranks: Ranks) -> int:
     limits = [_after(COMPILING_BYTES + DRAWING_BYTES, free // lodgers[host]) for host, free, _ in rooms]
     limits += [_after(LATER_ADDRESS_SPACE, own) for *_, own in rooms if own is not None]
     return ranks.size * min(limits)
+
+
+def give_back_freed_memory() -> None:
+    """The GNU C library keeps what the many middling arrays of a set-up took, and large arrays cannot use it."""
+    with suppress(AttributeError, OSError, TypeError):
+        ctypes.CDLL(None).malloc_trim(0)
 
 
 def resident_bytes() -> int:

@@ -8,7 +8,6 @@ import numpy as np
 
 from muphys.arrays import count_below, distinct
 from muphys.domain.domain import Domain
-from muphys.domain.grid.keys import unpack
 from muphys.domain.interpolation.remote_nodes import RemoteNodes
 from muphys.domain.lattice.links import Links
 from muphys.domain.storage.buffer import Buffer
@@ -37,12 +36,16 @@ class _LinkNodes:
     def _list(self) -> None:
         """A link with no fluid behind it reads its own node twice."""
         links, lattice, space = self._links, self._links.lattice, self._links.space
-        own = links.names[0]
-        behind = np.where(links.backed, lattice.grid.keys(unpack(own) - links.direction), own)
-        keys = distinct(np.append(own, behind))
+        own, direction = links.names
+        velocity = lattice.velocity_of[direction]
+        behind, backed = own.copy(), links.backed
+        for number, c in enumerate(lattice.velocities):  # all at once would set the peak of a run's memory
+            some = np.flatnonzero(backed & (velocity == number))
+            behind[some] = lattice.grid.shifted(own[some], -c)
+        keys = distinct(np.append(distinct(own), distinct(behind)))
         self._remote = RemoteNodes(lattice, self._domain, keys)
         self.table.replace(np.stack([count_below(keys, x).astype(np.uint32) for x in (own, behind)], axis=1))
-        self.directions.replace(lattice.velocity_of[links.names[1]].astype(np.uint8))
+        self.directions.replace(velocity.astype(np.uint8))
         space.replace(self.records, space.xp.zeros((len(keys) + 1, self.records.shape[1]), self.records.dtype))
 
     def update(self) -> None:
