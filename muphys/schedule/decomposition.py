@@ -6,6 +6,7 @@ import numpy as np
 
 from muphys.domain.decomposition.ownership import Ownership
 from muphys.domain.grid.tiles import TileGraph
+from muphys.parallel.balance import diffusion
 from muphys.parallel.balance.balancing import LOOK_STEPS, Balancer
 from muphys.parallel.balance.redistribution import redistribute
 from muphys.parallel.halos.exchange import Exchange
@@ -21,6 +22,8 @@ class Decomposition:
         self.exchange = Exchange(plan.sets, plan.rounds(), self.ownership, plan.ranks, plan.device)
         rebuilds = any(items.follows_tiles for items in plan.sets)
         self._balancer = Balancer(plan.ranks.size, LATTICE_MOVE if rebuilds else PARTICLE_MOVE)
+        if plan.case.run.balance and plan.ranks.is_root:
+            diffusion.warm_up()
         self._looked = 0.0  # the compute time at the last look
         self.moves = self.tiles_moved = 0
 

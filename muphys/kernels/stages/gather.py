@@ -58,11 +58,10 @@ def _rows(
         return
     plane = PlaneOfRecords(code, width**2, length)
     with code.loop(0, width) as k:
-        with windows.lanes(starts) as (lane, start):
-            for row in range(width):
-                for n, slot in enumerate(windows.fetched_ahead(start, code.value(row), k, memory, length)):
-                    for first, place in plane.pieces(row * width + n, lane):
-                        place.store(0, memory.load(slot * length + first, plane.piece), width=plane.piece)
+        with windows.lanes(starts) as (lane, start), code.loop(0, width) as j:
+            for n, slot in enumerate(windows.fetched_ahead(start, j, k, memory, length)):
+                for first, place in plane.pieces(j * width + n, lane):
+                    place.store(0, memory.load(slot * length + first, plane.piece), width=plane.piece)
         with code.loop(0, width) as j:
             yield zip(windows.offsets(j, k), (plane.load(j * width + n) for n in range(width)), strict=True)
 

@@ -81,13 +81,12 @@ class Spread(Stage):
         with code.loop(0, width) as k:
             for n, r in enumerate(windows.offsets(j, k)):
                 plane.store(k * width + n, terms(r))
-        with windows.lanes(starts) as (lane, start), code.when(start >= 0):
-            for row in range(width):
-                for n, slot in enumerate(windows.fetched_ahead(start, j, code.value(row), sums, length)):
-                    record = sums.after(where(slot == nowhere, nowhere + BIN * code.thread_id, slot) * length)
-                    for first, place in plane.pieces(row * width + n, lane):
-                        total = record.load(first, plane.piece) + _whole(place.load(0, plane.piece))
-                        record.store(first, total, width=plane.piece)
+        with windows.lanes(starts) as (lane, start), code.when(start >= 0), code.loop(0, width) as k:
+            for n, slot in enumerate(windows.fetched_ahead(start, j, k, sums, length)):
+                record = sums.after(where(slot == nowhere, nowhere + BIN * code.thread_id, slot) * length)
+                for first, place in plane.pieces(k * width + n, lane):
+                    total = record.load(first, plane.piece) + _whole(place.load(0, plane.piece))
+                    record.store(first, total, width=plane.piece)
 
     def _adding(self, device: Device, sums: Buffer, quanta: Buffer) -> Task:
         trace = Trace(device.code())

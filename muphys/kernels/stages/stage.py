@@ -140,4 +140,4 @@ class Host(Stage):
             return ()
 
         idle = self.idle_steps
-        return Task(None, finish=finish, idle_steps=(lambda clock: idle(clock, self.parameters)) if idle else None)
+        return Task(None, finish=finish, idle_steps=(lambda clock: int(idle(clock, self.parameters))) if idle else None)

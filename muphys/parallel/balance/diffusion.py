@@ -6,6 +6,7 @@ sender a layer at a time, starting at the common border, so that the border keep
 """
 
 import heapq
+from typing import Any
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -13,6 +14,7 @@ from scipy.sparse.csgraph import connected_components, laplacian
 from scipy.sparse.linalg import cg
 
 from muphys.arrays import Array
+from muphys.compiled import compiled
 from muphys.domain.grid.tiles import TileGraph
 
 
@@ -40,37 +42,55 @@ def _flows(graph: TileGraph, owners: Array, loads: Array) -> list[tuple[int, int
     return sorted((flow for flow in downhill if flow[2] > 0), key=lambda flow: -potential[flow[0]])
 
 
-def _peel(graph: TileGraph, costs: Array, owners: Array, sender: int, receiver: int, load: float) -> None:
-    """`owners` has one more entry than there are tiles, for the -1 of CNEIGH."""
-    cneigh = graph.tiles.cneigh
-    waiting = list[tuple[int, int, int]]()
+@compiled
+def _peel(cneigh: Array, costs: Array, owners: Array, sender: int, receiver: int, load: float, start: int) -> float:
+    """Pass on tiles from the common border, or if there is none, from `start`. Return the load that is left to pass.
 
-    def offer(tiles: Array, depth: int) -> None:
-        around = owners[cneigh[tiles]]
-        cut = (around == sender).sum(axis=1) - (around == receiver).sum(axis=1)
-        for entry in zip([depth] * len(tiles), cut.tolist(), tiles.tolist(), strict=True):
-            heapq.heappush(waiting, entry)
+    `owners` has one more entry than there are tiles, for the -1 of CNEIGH.
+    """
 
-    own = np.flatnonzero(owners == sender)
-    offer(own[(owners[cneigh[own]] == receiver).any(axis=1)], 0)
-    depths: dict[int, int] = {tile: 0 for _, _, tile in waiting}
-    while waiting or len(own := own[owners[own] == sender]):
-        if not waiting:  # the two do not touch, so start from the sender's farthest corner
-            offer(own[[np.linalg.norm(graph.centres[own] - graph.centres[own].mean(axis=0), axis=1).argmax()]], 0)
+    def entry(depth: int, tile: Any) -> tuple[int, int, int]:
+        """Tiles go by their depth under the border, and then by how much longer they would make it."""
+        cut = 0
+        for other in cneigh[tile]:
+            cut += int(owners[other] == sender) - int(owners[other] == receiver)
+        return depth, cut, tile
+
+    depths = np.full(len(costs), -1)
+    for own in range(len(costs)):
+        for other in cneigh[own]:
+            if owners[own] == sender and owners[other] == receiver:
+                depths[own] = 0
+    waiting = [entry(0, own) for own in range(len(costs)) if depths[own] == 0]
+    heapq.heapify(waiting)
+    if not len(waiting):
+        waiting.append(entry(0, start))
+    while len(waiting):
         depth, _, tile = heapq.heappop(waiting)
         if owners[tile] != sender:
             continue
         if costs[tile] >= 2 * load:
-            return
+            return 0.0
         owners[tile] = receiver
         load -= costs[tile]
-        for other in cneigh[tile][owners[cneigh[tile]] == sender].tolist():
-            offer(np.array([other]), depths.setdefault(other, depth + 1))
+        for other in cneigh[tile]:
+            if owners[other] == sender:
+                depths[other] = depth + 1 if depths[other] < 0 else depths[other]
+                heapq.heappush(waiting, entry(depths[other], other))
+    return load
+
+
+def warm_up() -> None:
+    """Compile now, or the first move would seem too costly to repeat."""
+    _peel(np.full((1, 1), -1, np.int64), np.ones(1), np.zeros(2, np.int64), 0, 1, 0.0, 0)
 
 
 def evened(graph: TileGraph, costs: Array, owners: Array, parts: int) -> Array:
     """Return new owners, under which each rank's tiles cost about the same."""
-    new = np.append(owners, -1)
-    for flow in _flows(graph, owners, np.bincount(owners, costs, parts)):
-        _peel(graph, costs, new, *flow)
-    return new[:-1]
+    new = np.append(owners, -1).astype(np.int64)
+    cneigh, costs = np.ascontiguousarray(graph.tiles.cneigh, np.int64), costs.astype(float)
+    for sender, receiver, load in _flows(graph, owners, np.bincount(owners, costs, parts)):
+        while load > 0 and len(own := np.flatnonzero(new == sender)):
+            corner = own[np.linalg.norm(graph.centres[own] - graph.centres[own].mean(axis=0), axis=1).argmax()]
+            load = _peel(cneigh, costs, new, sender, receiver, load, int(corner))
+    return new[:-1].astype(owners.dtype)

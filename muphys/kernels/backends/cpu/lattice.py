@@ -21,6 +21,7 @@ from muphys.kernels.ir.value import Value
 from muphys.kernels.tracing.items import Part, Trace, span_of
 
 RUNS_AHEAD, LINKS_AHEAD = 8, 256  # to prefetch
+CACHED_BLOCKS = 200  # up to which a lattice's tables stay in the cache
 LINE = 16  # 32-bit numbers in a cache line
 LONGEST_GAP = 16  # nodes that are evaluated in vain, where that saves starting another piece
 
@@ -118,7 +119,8 @@ class Blocks(LatticeTraversal):
         with (queue := WorkQueue(code)).numbers() as n:
             block = code.memory(lattice.block_order)[n]
             start = self.run(code, code.memory(lattice.block_runs)[block])[0]
-            self._prefetch_tables(block, rules.links)
+            with code.when(code.scalar(lattice.blocks) > CACHED_BLOCKS):
+                self._prefetch_tables(block, rules.links)
             rules.enter(sweep, partial(_links, block))
 
             def collide(chunk: Chunk) -> None:
