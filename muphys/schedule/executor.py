@@ -22,7 +22,6 @@ class Loaded(NamedTuple):
 class Executor:
     def __init__(self, plan: Plan, tasks: Sequence[Loaded]) -> None:
         self._tasks, self._ranks, self._time_steps = tasks, plan.ranks, plan.time_steps
-        self._sorted = [items for items in plan.sets if not items.is_fixed]
         self._seconds = [0.0] * len(tasks)
         listed = [
             Listed(entry.stage.every, entry.task.trace.codes if entry.task.trace else (), launch, entry.task.parity)
@@ -37,7 +36,7 @@ class Executor:
             for task, each in zip(tasks, listed, strict=True)
         ]
         self._host_from = [0] * len(tasks)  # the program's own, as a list, which Python reads sooner
-        self._replacements = -1
+        self._replacements = -1  # of buffers, when the tasks were last known to follow the sets
 
     @property
     def seconds(self) -> list[float]:
@@ -57,7 +56,7 @@ class Executor:
             self._program.host_from[:] = 0
 
     def _follow_the_sets(self) -> None:
-        if self._replacements != Buffer.replacements or not all(items.is_prepared for items in self._sorted):
+        if self._replacements != Buffer.replacements:
             self._replacements = Buffer.replacements
             self.forget()
 

@@ -15,7 +15,7 @@ def test_every_row_takes_the_order_and_keeps_what_lies_beyond(threads):
     arrays = [(1e6 * chance.normal(size=(n, count + 50))).astype(kind) for n, kind in enumerate(["i4", "f8", "f4"], 1)]
     with closing(Cpu(threads, np.dtype(np.float32))) as device:
         space = ThreadedMemory(device)
-        for kept in count, count - 77:
+        for kept in count, count - 77, 300:
             order = chance.permutation(count)[:kept]
             expected = [np.hstack([rows[:, order], rows[:, kept:]]) for rows in arrays]
             space.reorder(arrays, order)

@@ -71,13 +71,10 @@ class Rising(kit.Physics):
         return kit.Model(time_step=1.0, sets=[beads], stages=stages)
 
 
-PLUGIN = SimpleNamespace(muphys_physics=kit.hook(lambda: {"rising": Rising}))
-
-
-def rising(**options):
+def rising(physics=Rising):
     cube = {"shape": "box", "from": [0, 0, 0], "to": [1, 1, 1]}
     case = {"run": {"steps": 99}, "domain": {"geometry": cube, "spacing": 0.1}, "rising": {}}
-    return muphys.Simulation(case, plugins=[PLUGIN], **options)
+    return muphys.Simulation(case, plugins=[SimpleNamespace(muphys_physics=kit.hook(lambda: {"rising": physics}))])
 
 
 def test_many_steps_pass_with_no_host_and_an_assertion_still_names_its_step_and_place():
@@ -92,6 +89,21 @@ def test_many_steps_pass_with_no_host_and_an_assertion_still_names_its_step_and_
         with pytest.raises(muphys.RunError, match=r"step 71\), at \(270 mm, .* too high"):
             simulation.step(60)
         assert simulation.steps == 71
+
+
+def test_particles_that_a_host_adds_are_met_in_the_same_step():
+    class Growing(kit.Physics):
+        def model(self, domain):
+            beads = kit.Particles("beads", domain.extent(), np.array([[0.5, 0.5, 0.5]]))
+            beads.declare(HEIGHT, 0)
+            add = kit.Host("add", lambda clock, p: beads.add(np.array([[0.5, 0.5, 0.5]])), every=5)
+            count = kit.PairSum("count", lambda i, j, pair, p: 1.0, beads, {beads: 0.1}, [HEIGHT])
+            return kit.Model(time_step=1.0, sets=[beads], stages=[add, count])
+
+    with rising(Growing) as simulation:
+        for steps in range(1, 18):
+            simulation.step()
+            assert set(simulation["beads", "height"]) == {2 + (steps - 1) // 5}
 
 
 def lattice_on_a_gpu():

@@ -44,7 +44,7 @@ class Particles(ItemSet):
         self.next_id = self.count
         self.lost = self.ghosts = 0
         self.scale: Field | None = None  # a field from 0 to 1 that shortens each particle's cutoff in every pair sum
-        self.is_sorted = False
+        self._is_sorted = False
         self.sort_keys: Array = np.zeros(0, np.int64)  # what the last sort went by, in the present order
         self.drift = Buffer(np.zeros(3))  # along each axis, no particle is farther than this from where it was sorted
         self.allowance: float | None = None  # on several ranks, the drift that its halos allow for, m
@@ -57,6 +57,16 @@ class Particles(ItemSet):
         self.is_tabulated = False
         # Given the keys of a sort, and whether particles may be anywhere, it trades them and returns the new keys.
         self.migrate: Callable[[Array, bool], Array] = lambda keys, anywhere: keys
+
+    @property
+    def is_sorted(self) -> bool:
+        return self._is_sorted
+
+    @is_sorted.setter
+    def is_sorted(self, is_sorted: bool) -> None:
+        self._is_sorted = is_sorted
+        if not is_sorted:  # the list is void, and whatever follows the set learns that from its replacement
+            self.segment_order.replace(np.zeros(0, np.int32))
 
     def share_among(self, ranks: Ranks) -> None:
         if self._is_whole and ranks.size > 1:
@@ -207,10 +217,6 @@ class Particles(ItemSet):
 
     def loop(self, loops: Loops[Loop]) -> Loop:
         return loops.over_particles(self)
-
-    @property
-    def is_prepared(self) -> bool:
-        return self.is_sorted
 
     def prepare(self) -> None:
         if not self.is_sorted:

@@ -34,7 +34,9 @@ class ThreadedMemory(MemorySpace):
 
     def reorder(self, arrays: Iterable[Array], order: Array) -> None:
         if len(order) < FEWEST:
-            return super().reorder(arrays, order)
+            for rows in arrays:
+                rows[:, : len(order)] = rows.take(order, axis=1)
+            return
         self._order.replace(order.astype(np.int64, copy=False))
         self._count.array[0] = len(order)
         for rows in arrays:
@@ -48,4 +50,3 @@ class ThreadedMemory(MemorySpace):
                     kernel()
         for buffer in self._row, self._spare, self._order:
             buffer.replace(NONE)
-        return None
