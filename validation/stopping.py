@@ -15,7 +15,7 @@ RADIUS = 1e-3  # of the trunk
 NODES_ACROSS = 9  # the narrowest branch
 
 
-def _fork(seed: int) -> tuple[str, dict[str, Any]]:
+def fork(seed: int) -> tuple[str, dict[str, Any]]:
     """Return a description and a case. The drive and the kind of outlet take turns, and the rest is random."""
     rng = np.random.default_rng(seed)
     reynolds = float(np.exp(rng.uniform(np.log(2), np.log(150))))
@@ -47,7 +47,7 @@ def check(trial: Trial) -> Iterator[Measurement]:
     """Sixteen random forks stop within 0.5 % of the answer of a long run from rest."""
     savings = []
     for seed in range(FORKS):
-        name, case = _fork(seed)
+        name, case = fork(seed)
         quick = trial.run(case, f"fork-{seed}")
         long = trial.run(case, f"fork-{seed}-from-rest", {"run.start": "rest"})
         columns = ["opening.in.pressure", *(column for column in quick.series if column.endswith(".flow"))]

@@ -13,6 +13,7 @@ from muphys.output.analysis import error_bars
 from muphys.output.means import with_error
 from muphys.schedule.stopping.remainder import Watch, remaining
 from validation.fast_pipes import Pipe
+from validation.stopping import fork
 
 VISCOSITY, FLOW, RADIUS = 3.5e-3, 1e-7, 1e-3
 AXIS = np.array([6, 3, 2]) / 7
@@ -214,3 +215,9 @@ def test_starts_and_watches_that_cannot_work_are_refused(from_rest, tmp_path):
     with pytest.raises(muphys.InputError, match=r"nothing in .sph. can start from a result"):
         muphys.run(dam(), tmp_path / "out", changes={"run.start": str(from_rest.folder)})
     assert not (tmp_path / "out").exists()
+
+
+def test_a_slow_flow_into_resistances_does_not_stop_while_the_lattice_is_still_draining(tmp_path):
+    series = muphys.run(fork(11)[1], tmp_path).series
+    inflow, *outflows = (series[f"opening.{name}.flow"][-1] for name in ("in", "a", "b"))
+    assert -sum(outflows) == pytest.approx(inflow, rel=0.002)

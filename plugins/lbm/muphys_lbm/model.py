@@ -45,10 +45,13 @@ from muphys_lbm.start import start_from
 from muphys_lbm.units import HYDROSTATIC_PRESSURE, PRESSURE, VELOCITY, in_si
 
 
-def _fastest_decay(conditions: OpeningConditions) -> float:
-    """In settling times. A flow that is imposed settles soon, unless outlets must be steered to their shares of it."""
+def _fastest_decay(conditions: OpeningConditions, acoustic: float) -> float:
+    """In settling times. A flow that is imposed settles soon, unless outlets must be steered to their shares of it.
+
+    It is never sooner than the `acoustic` time, in which the lattice's fluid and the outlets' absorbers fill or drain.
+    """
     is_imposed = conditions.flows or conditions.windkessels
-    return estimates.FLOW_DRIVEN if is_imposed and not conditions.shares else 1.0
+    return max(estimates.FLOW_DRIVEN, acoustic) if is_imposed and not conditions.shares else 1.0
 
 
 def _facts(
@@ -171,9 +174,8 @@ def flow_model(settings: FlowSettings, domain: Domain) -> Model:
         settings, conditions, units, Foresight(found.narrows, found.wall_units(), solids, radius, distortion), domain
     )
     crossing_steps = float(np.linalg.norm(np.ptp(domain.surface.bounds, axis=0))) / scales.spacing / SOUND
-    settling = max(
-        estimates.settling_time(conditions, domain, radius, scales.diffusivity), 2 * crossing_steps * scales.time_step
-    )
+    acoustic_time = 2 * crossing_steps * scales.time_step
+    settling = max(estimates.settling_time(conditions, domain, radius, scales.diffusivity), acoustic_time)
 
     levels = _levels(settings, conditions, lattice, rigid, scales)
     mode_harmonics = add_openings(settings, conditions, levels, domain)
@@ -218,7 +220,7 @@ def flow_model(settings: FlowSettings, domain: Domain) -> Model:
             VELOCITY,
             settling,
             conditions.period or None,
-            fastest=_fastest_decay(conditions),
+            fastest=_fastest_decay(conditions, acoustic_time / settling),
             answer=partial(answer_in, scales.peak_speed, wall_units),
         ),
         derived_settings={

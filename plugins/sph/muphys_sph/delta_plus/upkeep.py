@@ -62,7 +62,7 @@ def changes(i: Particle, sums: Sums, p: Constants) -> Sums:
     """A particle that is shifted takes the velocity and the pressure of the place that it moves to."""
     h = p.h * terms.scale(i, p)
     interval = STEPS * p.time_step
-    agitation = sqrt(sums["agitation"] * (1 / p.dimensions))
+    agitation = sqrt(maximum(sums["agitation"], 0) * (1 / p.dimensions))  # rounding can make it negative
     travel = interval * agitation
     shift = shifting.shift(i, sums, travel * (i.zone == 0) if p.has_openings else travel, h)
     renormalising = pseudo_inverse(sums["moments"], p)
