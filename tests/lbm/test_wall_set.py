@@ -177,3 +177,20 @@ def test_refining_keeps_the_shape_and_leaves_no_long_edge(shape):
     mesh = trimesh.Trimesh(finer.vertices, finer.triangles, process=False)
     assert mesh.is_volume and mesh.edges_unique_length.max() <= 0.6 and mesh.area_faces.min() > 1e-9
     assert (mesh.volume, mesh.area) == pytest.approx((shape.volume, shape.areas.sum()))
+
+
+def test_sampling_the_walls_stress_changes_no_bit_of_a_flow_on_both_sides_of_a_thin_plate():
+    def velocity(wall_stress):
+        duct = {"shape": "box", "from": [0, 0, 0], "to": [4, 2, 2], "open": ["-x", "+x"]}
+        plate = {"shape": "box", "from": [1, -1, 0.93], "to": [3, 3, 0.98]}
+        fluid = {"density": 1000, "viscosity": 0.004, "openings": {"1": {"flow": 5e-8}}, "solids": {"plate": plate}}
+        case = {
+            "run": {"until": "steady", "start": "rest"},
+            "domain": {"geometry": duct, "unit": "mm", "spacing": 0.125},
+            "lbm": fluid | {"wall_stress": wall_stress},
+        }
+        with muphys.Simulation(case) as simulation:
+            simulation.step(3200)
+            return simulation["lbm", "velocity"]
+
+    assert np.array_equal(velocity(True), velocity(False))

@@ -117,6 +117,7 @@ def wall_boundary(
 
 
 def mass_correction_stage(links: Links, parameters: Parameters, stride: int, suffix: str, domain: Domain) -> Reduce:
+    """It follows the sweep at once. Behind a thin wall, sampling the lattice would overwrite a link's `outgoing`."""
     pieces = parameters.pieces
     counts = (
         domain.total(np.ones(links.held), links.buffers[PIECE.name].array[0, : links.held], pieces) if pieces > 1 else 0
@@ -136,6 +137,5 @@ def mass_correction_stage(links: Links, parameters: Parameters, stride: int, suf
         by=PIECE if pieces > 1 else None,
         groups=pieces,
         parameters=parameters,
-        phase="measure",
         every=TRIM_STEPS * stride,
     )
