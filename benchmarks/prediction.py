@@ -23,7 +23,7 @@ PAPERS = {
 def report(options: Options) -> None:
     vessel, block = (options.shared / "cases" / name for name in ("carotid.toml", "water-block.toml"))
     if vessel.is_file():
-        fine = {"domain.spacing": spacing_for(vessel, options.nodes), "run.steps": STEPS}
+        fine = {"domain.spacing": spacing_for(vessel, options.nodes), "run.steps": STEPS, "run.start": "rest"}
         rows = [_checked(vessel, fine, options.rounds), _checked(block, {"run.steps": 48}, options.rounds)]
         print(f"\nA step on two ranks, in ms, the median of {options.rounds} round(s):")
         print(table([["", "predicted", "measured", "error"], *rows]), flush=True)
@@ -40,7 +40,7 @@ def _plan(case: Path | str, *options: str) -> str:
 def _checked(case: Path, changes: Mapping[str, object], rounds: int) -> list[str]:
     def predicted() -> float:
         printed = _plan(case, "--ranks=2", *(f"--set={key}={value}" for key, value in changes.items()))
-        ((number, unit),) = re.findall(r"([\d.]+) (\w+) a step", printed)
+        ((number, unit),) = re.findall(r"([\d.]+) (\w+) a step", printed[printed.index("predicted for") :])
         return float(number) * factor(unit, "s")
 
     def measured() -> float:

@@ -58,7 +58,7 @@ class TimeLoop:
         self._series = [loaded[entry].run for entry in plan.series]
         self._initial_evaluation = [loaded[entry].run for entry in initial_evaluation(plan.step)]
         self._step_seconds = math.inf  # that a step took lately
-        give_back_freed_memory()
+        self._make_tables()
         self.prime()
         row = self.measure()
         if isinstance(plan.watcher, WhenSteady):
@@ -76,6 +76,15 @@ class TimeLoop:
     def seconds(self) -> list[float]:
         """That each stage has taken, less its waits."""
         return self._executor.seconds
+
+    def _make_tables(self) -> None:
+        """The first step would make them otherwise, and their working arrays would then set the peak of memory."""
+        for items in self.plan.sets:
+            items.prepare()
+        for entry in self.plan.step:
+            if entry.task.refresh:
+                entry.task.refresh()
+        give_back_freed_memory()
 
     def prime(self) -> None:
         """Find the forces of a state that no step has made."""
@@ -245,7 +254,7 @@ class TimeLoop:
         self.computing += spent
         self._step_seconds = spent / (clock.step - before) + 1e-9
         self._hear()
-        if clock.step == 1:  # in which stages have made their tables
+        if clock.step == 1:  # every stage has now run once
             give_back_freed_memory()
         if clock.step % self._scan.every == 0:
             self.require_finite()

@@ -37,11 +37,12 @@ class _LinkNodes(NearbyNodes):
             behind[some] = lattice.grid.shifted(own[some], -c)
         keys = distinct(np.append(distinct(own), distinct(behind)))
         self._remote = RemoteNodes(lattice, self._domain, keys)
+        self._remote.find()
         self.table.replace(np.stack([count_below(keys, x).astype(np.uint32) for x in (own, behind)], axis=1))
         self.directions.replace(velocity.astype(np.uint8))
         space.replace(self.records, space.xp.zeros((len(keys) + 1, self.records.shape[1]), self.records.dtype))
 
-    def _fetch(self) -> None:
+    def fetch(self) -> None:
         self._remote.rows(self._nodes.rows, self._links.space.live(self.records))
 
     def read(self, link: Value) -> SimpleNamespace:

@@ -27,18 +27,17 @@ class NearbyNodes:
         """Make the tables that lead from each link to its nodes."""
         raise NotImplementedError
 
-    def _fetch(self) -> None:
+    def fetch(self) -> None:
         raise NotImplementedError
 
     def read(self, link: Value) -> Any:
         """Write the code that reads them for a link, and return what its function is given."""
         raise NotImplementedError
 
-    def update(self) -> None:
+    def follow(self) -> None:
         if self._listed is not self._links.lattice.fluid:  # a new partition gives it other nodes
             self._listed = self._links.lattice.fluid
             self._list()
-        self._fetch()
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,4 +64,4 @@ class LinkStage(Stage):
             assertions.write(links, n)
         trace.reads |= nodes.trace.reads
         trace.views.append(nodes)
-        return Task(trace, assertions, prepare=nearby.update)
+        return Task(trace, assertions, refresh=nearby.follow, prepare=nearby.fetch)

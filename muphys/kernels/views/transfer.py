@@ -42,7 +42,7 @@ class _FarEnds(NearbyNodes):
         shape = len(lattice.velocities), len(found.nodes) + 1
         links.space.replace(self.records, links.space.xp.zeros(shape, links.precision))
 
-    def _fetch(self) -> None:
+    def fetch(self) -> None:
         self._remote.columns(self._nodes.rows, self._links.space.live(self.records))
 
     def read(self, link: Value) -> Any:
