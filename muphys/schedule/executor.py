@@ -35,7 +35,6 @@ class Executor:
             not program or task.entry.task.needs_host or not program.can_run(each)
             for task, each in zip(tasks, listed, strict=True)
         ]
-        self._host_from = [0] * len(tasks)  # the program's own, as a list, which Python reads sooner
         self._replacements = -1  # of buffers, when the tasks were last known to follow the sets
 
     @property
@@ -51,8 +50,7 @@ class Executor:
 
     def forget(self) -> None:
         """Let the host run each task the next time that it is due, which makes its tables follow the sets."""
-        if self._program and any(self._host_from):
-            self._host_from = [0] * len(self._tasks)
+        if self._program:
             self._program.host_from[:] = 0
 
     def _follow_the_sets(self) -> None:
@@ -71,10 +69,9 @@ class Executor:
         if self._program:
             self._follow_the_sets()
             if not self._needs_host[number]:
-                self._host_from[number] = self._program.host_from[number] = NEVER
+                self._program.host_from[number] = NEVER
             elif entry.task.idle_steps:
-                wakes = entry.clock.step + 1 + entry.task.idle_steps(entry.clock)
-                self._host_from[number] = self._program.host_from[number] = wakes
+                self._program.host_from[number] = entry.clock.step + 1 + entry.task.idle_steps(entry.clock)
 
     def _by_program(self, first: int, last: int, steps: int) -> int:
         assert self._program
@@ -100,7 +97,7 @@ class Executor:
             clock = entry.clock
             if not clock.is_due or clock.step % entry.stage.every:
                 first += 1
-            elif clock.step < self._host_from[first] and self._has_program:
+            elif self._program and clock.step < self._program.host_from[first] and self._has_program:
                 first = self._by_program(first, last, 0)
             else:
                 self._on_the_host(first)

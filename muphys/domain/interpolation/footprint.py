@@ -100,20 +100,19 @@ class Footprint:
         """Make the tables, unless they are those of the present partition and leeway. Every rank must call this."""
         lattice, ownership = self.lattice, self._domain.ownership
         allowance = self.particles.allowance
-        needed = LEEWAY if allowance is None else math.ceil(allowance / lattice.grid.spacing)
-        if self._followed is (ownership or lattice) and (not ownership or needed <= self.leeway):
+        needed = 0
+        if ownership:
+            needed = LEEWAY if allowance is None else math.ceil(allowance / lattice.grid.spacing)
+        if self._followed is (ownership or lattice) and needed <= self.leeway:
             return
-        self.leeway = max(self.leeway, needed if ownership else 0)
+        self.leeway = max(self.leeway, needed)
         self._followed = ownership or lattice
         grid = lattice.tiles.grid
         size = self.side**3
         beside = np.maximum(unpack(lattice.tiles.coo2cell)[:, None] + NEIGHBOURS, -np.array(grid.periods))
         tiles = np.union1d(lattice.tiles.coo2cell, grid.keys(beside))
-        tiles = (
-            tiles[self._visited(grid.positions(tiles), grid.spacing, self.leeway + 1, ownership)]
-            if ownership
-            else tiles
-        )
+        if ownership:
+            tiles = tiles[self._visited(grid.positions(tiles), grid.spacing, self.leeway + 1, ownership)]
         table = np.full((len(tiles) + 1) * size, -1, np.int32)
         absent = [np.zeros((2, 0), np.int64)]
         for first in range(0, len(tiles), step := SLAB // size + 1):

@@ -276,10 +276,15 @@ def frame_scenery(path: Path, index: int, scenery: Sequence[Surface]) -> Sequenc
     return [each.placed(1, pose[:, :3], pose[:, 3]) for each, pose in zip(scenery, poses, strict=True)]
 
 
+def _count(index: int, file: Any) -> int:
+    root = file["VTKHDF"]
+    return _entry(root, "NumberOfPoints", _entry(root, "Steps/PartOffsets", index))
+
+
 def _slab(index: int, first: int, rows: int | None, has_positions: bool, file: Any) -> tuple[dict[str, Array], int]:
     """Return some rows of a frame's fields, and how many the frame has."""
     root = file["VTKHDF"]
-    count = _entry(root, "NumberOfPoints", _entry(root, "Steps/PartOffsets", index))
+    count = _count(index, file)
     columns = (
         {"position": (dataset_id(root, "Points"), _entry(root, "Steps/PointOffsets", index))} if has_positions else {}
     )
@@ -301,4 +306,4 @@ def frame_slabs(
 
 def frame_count(path: Path, index: int) -> int:
     """Return how many items a frame has."""
-    return read_snapshot(path, partial(_slab, index, 0, 1, False))[1]
+    return read_snapshot(path, partial(_count, index))

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from muphys.arrays import Array
+from muphys.arrays import Array, norms
 from muphys.case.units import show
 from muphys.output.frames.file import frame_count, frame_layout, frame_slabs, frame_times, frame_triangles
 
@@ -20,9 +20,7 @@ def _text(values: Array) -> str:
 
 
 def _sizes(values: Array) -> Array:
-    return (
-        np.linalg.norm(values.reshape(len(values), -1), axis=1) if values.ndim > 1 and len(values) else values.ravel()
-    )
+    return norms(values) if values.ndim > 1 else values
 
 
 def _some_items(path: Path, index: int, fraction: float) -> dict[str, Array]:

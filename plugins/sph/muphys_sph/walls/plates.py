@@ -89,22 +89,25 @@ def _strengths(faces: Skin, scene: Scene) -> Array:
     return x * x * (3 - 2 * x)
 
 
-def find_plates(scene: Scene) -> Plates:
-    skin = scene.skin
-    spacing = scene.domain.spacing
-    most = max(scene.cutoff / spacing - 1, 1) * (1 - 1e-3)  # two first layers are a spacing farther apart
-    thin = _is_thin(skin, scene, most)
-    moving = scene.moves[scene.skin_bodies]
+def _warn_of_thin_movers(scene: Scene, thin: Array) -> None:
     for number in np.flatnonzero(scene.moves).tolist():
         if np.mean(thin[scene.skin_bodies == number]) > 0.3:
             scene.domain.warn(
                 f'The solid "{list(scene.bodies)[number]}" moves, and is thinner than '
-                f"{show(scene.cutoff - spacing, 'm')}, so the liquid will feel through it. "
+                f"{show(scene.cutoff - scene.domain.spacing, 'm')}, so the liquid will feel through it. "
                 "Make it thicker, or use a finer spacing."
             )
+
+
+def find_plates(scene: Scene) -> Plates:
+    skin = scene.skin
+    spacing = scene.domain.spacing
+    most = max(scene.cutoff / spacing - 1, 1) * (1 - 1e-3)  # two first layers are a spacing farther apart
+    if scene.moves.any():
+        _warn_of_thin_movers(scene, _is_thin(skin, scene, most))
     if scene.is_delta_plus:  # nor may one wall particle take its pressure from both sides
-        thin = _is_thin(skin, scene, max(2 * most - 1 / 2, most))
-    faces = np.flatnonzero(thin & ~moving)
+        most = max(2 * most - 1 / 2, most)
+    faces = np.flatnonzero(_is_thin(skin, scene, most) & ~scene.moves[scene.skin_bodies])
     strengths = np.zeros(len(skin.areas))
     strengths[faces] = _strengths(skin.select(faces), scene)
     if not strengths.any():  # a rod or a sliver is all edge
