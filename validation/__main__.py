@@ -168,6 +168,7 @@ CHECKS: dict[str, Check] = {
     "kills": accidents.check_kills,
     "sweep": sweeps.check,
 }
+LONGEST = ("quick-coronary", "ffr", "scans", "fda-jet", "cerebral", "error-bars", "fast-pipes", "vessels")
 
 if __name__ == "__main__":
-    sys.exit(main(CHECKS))
+    sys.exit(main(CHECKS, longest=LONGEST))

@@ -2,8 +2,14 @@
 
 import argparse
 import inspect
+import io
+import multiprocessing
+import time
+import traceback
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import ProcessPoolExecutor, as_completed
+from contextlib import redirect_stdout
 from pathlib import Path
 
 import muphys
@@ -21,13 +27,18 @@ def _parse(names: Sequence[str], arguments: Sequence[str] | None) -> argparse.Na
     add = parser.add_argument
     add("names", nargs="*", metavar="NAME", help="the checks to run (default: all)")
     add("--list", action="store_true", help="name the checks, and run none")
-    add("--threads", type=int, metavar="N", help="default: every core")
+    add("--jobs", type=int, default=1, metavar="N", help="run so many checks side by side (default: 1)")
+    add("--threads", type=int, metavar="N", help="of each check (default: every core, or one with --jobs)")
     add("--shared", type=Path, default=Path("../shared"), metavar="DIR", help="cases and data (default: %(default)s)")
     add("--out", type=Path, default=Path("results/validation"), metavar="DIR", help="default: %(default)s")
     options = parser.parse_intermixed_args(arguments)
     for name in options.names:
         if name not in names:
             parser.error(f"there is no check {name}. The checks are {', '.join(names)}.")
+    if options.jobs < 1:
+        parser.error("--jobs must be 1 or more.")
+    if options.jobs > 1 and options.threads is None:
+        options.threads = 1
     return options
 
 
@@ -47,25 +58,54 @@ def _outcome(check: Check, trial: Trial) -> str:
         lines.append(f"  FAILED: {error}")
         print(lines[-1])
         verdicts.add(False)
+    except Exception:  # a fault in one check must not end hours of others
+        lines.append(f"  FAILED: {traceback.format_exc()}")
+        print(lines[-1])
+        verdicts.add(False)
     (trial.folder / "table.txt").write_text("\n".join([*lines, ""]), encoding="utf-8")
     print(f"  results and pictures: {trial.folder}")
     return "passed" if True in verdicts and False not in verdicts else "failed"
 
 
-def main(checks: Mapping[str, Check], arguments: Sequence[str] | None = None) -> int:
+def _run(check: Check, trial: Trial) -> str:
+    warnings.simplefilter("ignore", muphys.DoubtfulResult)  # a trial prints each warning itself
+    print(f"{trial.folder.name}: {_title(check)}", flush=True)
+    start = time.perf_counter()
+    outcome = _outcome(check, trial)
+    print(f"  {outcome} in {time.perf_counter() - start:.0f} s\n", flush=True)
+    return outcome
+
+
+def _run_silently(check: Check, trial: Trial) -> tuple[str, str]:
+    """Return the outcome, and what the check would have printed."""
+    with redirect_stdout(io.StringIO()) as text:
+        return _run(check, trial), text.getvalue()
+
+
+def _side_by_side(work: Mapping[str, tuple[Check, Trial]], jobs: int) -> Iterator[tuple[str, str]]:
+    """Run each check in a process of its own, and print its table when it ends. Yield its name and outcome."""
+    with ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as pool:
+        names = {pool.submit(_run_silently, *each): name for name, each in work.items()}
+        for done in as_completed(names):
+            outcome, text = done.result()
+            print(text, end="", flush=True)
+            yield names[done], outcome
+
+
+def main(checks: Mapping[str, Check], arguments: Sequence[str] | None = None, longest: Sequence[str] = ()) -> int:
+    """Side by side, the checks named in `longest` start first, so that no core waits for one of them at the end."""
     options = _parse(list(checks), arguments)
     if options.list:
         print("\n".join(f"{name:<{max(map(len, checks))}}  {_title(check)}" for name, check in checks.items()))
         return 0
-    warnings.simplefilter("ignore", muphys.DoubtfulResult)  # a trial prints each warning itself
-    outcomes: dict[str, list[str]] = {}
-    for name in options.names or checks:
-        print(f"{name}: {_title(checks[name])}", flush=True)
-        trial = Trial(options.out / name, options.shared, options.threads)
-        outcomes.setdefault(_outcome(checks[name], trial), []).append(name)
-        print()
-    for outcome, names in outcomes.items():
-        print(f"{outcome}: {', '.join(names)}")
-    if "failed" in outcomes:
+    names = options.names or checks
+    work = {name: (checks[name], Trial(options.out / name, options.shared, options.threads)) for name in names}
+    if options.jobs == 1:
+        found = {name: _run(*each) for name, each in work.items()}
+    else:
+        found = dict(_side_by_side({name: work[name] for name in longest if name in work} | work, options.jobs))
+    for outcome in dict.fromkeys(found[name] for name in work):
+        print(f"{outcome}: {', '.join(name for name in work if found[name] == outcome)}")
+    if "failed" in found.values():
         return FAILED
-    return SKIPPED if "skipped" in outcomes else 0
+    return SKIPPED if "skipped" in found.values() else 0
