@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from muphys.domain.grid.keys import unpack
 from muphys.domain.grid.tiles import WIDTH
 from muphys.domain.lattice import slots, tables
 from muphys.domain.lattice.lattice import Lattice
-from muphys.domain.storage.buffer import Buffer
+from muphys.domain.storage.buffer import PADDING, Buffer
 from muphys.domain.storage.fields import ItemSet, Loop, Loops
 from muphys.domain.storage.tables import Table
 from muphys.ranks import Ranks
@@ -119,7 +120,7 @@ class Links(ItemSet):
     @cached_property
     def nodes(self) -> Buffer:
         """The slot of each link's node."""
-        return Buffer(self.lattice.stored.numbers(self._column("keys")).astype(np.uint32))
+        return Buffer(np.pad(self.lattice.stored.numbers(self._column("keys")).astype(np.uint32), (0, PADDING)))
 
     @cached_property
     def block_links(self) -> Buffer:
@@ -129,12 +130,17 @@ class Links(ItemSet):
 
     @cached_property
     def slots(self) -> Buffer:
-        """Where, before any swap, the node reads the population that comes in, and the opposite one."""
+        """Where the node reads the population that comes in, and the opposite one: two rows for each parity.
+
+        A kernel that worked out one parity from the other would take twice as long over a link.
+        """
         lattice = self.lattice
         keys = self._column("keys")
         outward = self.lattice.velocity_of[self._column("direction")]
-        both = (slots.of_links(lattice, keys, velocity, 0) for velocity in (lattice.opposite[outward], outward))
-        return Buffer(np.stack([places.astype(np.uint32) for places in both], axis=1))
+        table = np.zeros((4, self.held + PADDING), np.uint32)
+        for row, (swapped, velocity) in zip(table, product((0, 1), (lattice.opposite[outward], outward)), strict=True):
+            row[: self.held] = slots.of_links(lattice, keys, velocity, swapped)
+        return Buffer(table)
 
     def memory_bytes(self) -> int:
         return super().memory_bytes() + self.slots.nbytes + self.block_links.nbytes

@@ -79,8 +79,19 @@ def store(lattice: Layout, stored: Array, keys: Array, swapped: int, values: Arr
     _transfer(lattice, stored, keys, swapped, rows, is_store=True)
 
 
+@compiled
+def _slots_of(runs: Array, starts: Array, keys: Array, velocity: Array, rows: Array, columns: Array) -> Array:
+    found = np.empty(len(keys), np.uint32)
+    run = 0
+    for n, key in enumerate(keys):
+        if key < starts[run] or (run + 1 < len(starts) and key >= starts[run + 1]):  # most links follow their like
+            run = np.searchsorted(starts, key, "right") - 1
+        found[n] = rows[velocity[n]] + runs[run, columns[velocity[n]]] + key - starts[run]
+    return found
+
+
 def of_links(lattice: Layout, keys: Array, velocity: Array, swapped: int) -> Array:
     """Return where each node reads one velocity. It is also where it writes the opposite one."""
-    run, along = _in_runs(lattice, keys)
-    rows, columns = np.transpose(list(sources(lattice, swapped)))
-    return rows[velocity] * lattice.row_length + along + lattice.runs.read()[run, columns[velocity]]
+    rows, columns = np.array(list(zip(*sources(lattice, swapped), strict=True)))
+    velocity = np.asarray(velocity, np.int8)
+    return _slots_of(lattice.runs.read(), lattice.swept.starts, keys, velocity, rows * lattice.row_length, columns)

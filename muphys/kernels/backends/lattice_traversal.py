@@ -4,9 +4,10 @@ A cut link's incoming slot gets no population from a neighbour. Its boundary con
 the node is visited, from what the condition stored (`leave`) just after the last visit.
 """
 
-from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from muphys.domain.lattice.lattice import Lattice
@@ -14,12 +15,11 @@ from muphys.domain.lattice.links import Links
 from muphys.domain.lattice.slots import sources
 from muphys.domain.storage.fields import Field
 from muphys.kernels.ir.builder import builder_of
-from muphys.kernels.ir.functions import where
 from muphys.kernels.ir.memory import Memory
 from muphys.kernels.ir.value import Value
 from muphys.kernels.tracing.items import Item, Trace, shaped
 
-AHEAD = 192  # elements that a CPU prefetches ahead; the hardware cannot follow this many rows
+AHEAD = 256  # elements that a CPU prefetches ahead; the hardware cannot follow this many rows
 
 
 @dataclass(frozen=True)
@@ -58,21 +58,36 @@ class Sweep:
         node = Item(self.lattice, read, self.trace, **{self.field.name: lambda: arrived})
         return Chunk(slot, count, node, [locations[q] for q in self.lattice.opposite])
 
-    def link_slots(self, links: Links, number: Value, swapped: Value) -> tuple[Value, Value]:
-        """Return where the link's node reads the population that comes in, and the opposite one."""
-        slots = self.code.memory(links.slots)
-        incoming, opposite = slots[2 * number], slots[2 * number + 1]
-        half = len(self.lattice.pairs) * self.populations.row_length
-        shift = where(incoming < half, half * swapped, -(half * swapped))
-        return incoming + shift, opposite - shift
 
-    def link(self, links: Links, number: Value, slots: dict[str, Value], **more: Callable[[], Any]) -> Item:
-        """Return a link as its boundary condition sees it, with the populations in these slots."""
-        special = {name: lambda at=at: self.populations[at] for name, at in slots.items()}
-        return Item(links, lambda row: row[number], self.trace, **special, **more)
+class LinkChunk:
+    """Consecutive links of a set, one in each SIMD lane. `count` of them are left, which may be more than the lanes."""
+
+    def __init__(self, sweep: Sweep, links: Links, number: Value, count: Value) -> None:
+        self._sweep, self.links, self.number, self.count = sweep, links, number, count
+
+    def active(self) -> Value:
+        return self._sweep.code.first(self.count)
+
+    def slots(self, swapped: Value) -> tuple[Memory, Memory]:
+        """Return where each link's node reads the population that comes in, and the opposite one."""
+        table = self._sweep.code.memory(self.links.slots).after(self.number)
+        return table.row(2 * swapped), table.row(2 * swapped + 1)
+
+    def item(self, slots: Mapping[str, Memory], **more: Callable[[], Any]) -> Item:
+        """Return the links as a boundary condition sees them, with the populations in these slots."""
+        special = {name: partial(self._sweep.populations.picked, at) for name, at in slots.items()}
+        return Item(self.links, lambda row: row.load(self.number), self._sweep.trace, **special, **more)
 
 
-LinksOf = Callable[[Links], AbstractContextManager[Value]]  # writes the loop over the present nodes' links
+@contextmanager
+def link_chunks(sweep: Sweep, links: Links, start: Value, stop: Value) -> Iterator[LinkChunk]:
+    """Write the loop over a range of links."""
+    with sweep.code.loop(start, stop, sweep.code.width) as number:
+        yield LinkChunk(sweep, links, number, stop - number)
+
+
+LinksOf = Callable[[Links], tuple[Value, Value]]  # gives the range of the present nodes' links
+Shared = Callable[[LinkChunk], list[Value]]  # reads what the collisions of the links' nodes share
 
 
 @dataclass(frozen=True)
@@ -84,4 +99,4 @@ class Rules:
     shared: int  # values that `collide` returns, which a Stream hands to `leave`
     enter: Callable[[Sweep, LinksOf], None]
     collide: Callable[[Sweep, Chunk], list[Any]]  # returns the shared values
-    leave: Callable[[Sweep, LinksOf, Callable[[Links, Value], list[Value]]], None]  # may read the shared values
+    leave: Callable[[Sweep, LinksOf, Shared], None]

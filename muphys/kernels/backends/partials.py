@@ -2,6 +2,7 @@
 
 import math
 import struct
+from collections.abc import Sequence
 from typing import Any, Literal
 
 import numpy as np
@@ -46,6 +47,27 @@ class Partials:
 
     def offer(self, at: Any, value: Any) -> None:
         self._code.accumulate(self._how, self._code.memory(self._buffer).row(self._code.row), at, value)
+
+    def offer_lanes(self, at: Any, values: Sequence[Value], active: Value) -> None:
+        """Offer each active lane's values, to the numbers from its own `at` on. Lanes that share those go together."""
+        code = self._code
+
+        def offer(first: Any, chosen: Value) -> None:
+            for n, value in enumerate(values):
+                self.offer(
+                    first + n, code.across("add" if self._how == "add" else "smax", where(chosen, value, self._blank))
+                )
+
+        if not isinstance(at, Value) or at.width == 1:
+            offer(at, active)
+            return
+        at = at.to("i32")
+        waiting = code.variable(active, "i1", code.width)
+        with code.repeat():
+            code.proceed(code.across("or", waiting.value))
+            first = code.across("smax", where(waiting.value, at, 0))
+            offer(first.to("i64"), waiting.value & (at == first))
+            waiting.value &= at != first
 
     def hold(self, length: int) -> None:
         """Say how many numbers there are, before the first launch."""

@@ -96,6 +96,31 @@ class Memory:
             self.store(at, first + code.memory(_chosen_lanes(code.width)).load(bits * code.width).to("i32"))
         return code.call("llvm.ctpop.i64", "i64", 1, bits)
 
+    def picked(self, indices: "Memory") -> Value:
+        """Gather through a table that starts with an index for each lane. A load for each beats the instruction."""
+        code = self.code
+        parts = [self._read(indices[lane], 1) for lane in range(code.width)]
+        if code.width == 1:
+            return parts[0]
+        vector = Value(code, "poison", self.eltype, code.width)
+        for lane, part in enumerate(parts):
+            vector = code.emit(f"insertelement {vector}, {part}, i32 {lane}", self.eltype, code.width)
+        return vector
+
+    def scatter(self, indices: "Memory", value: Any, count: Value) -> None:
+        """The reverse of `picked`, for the first `count` lanes."""
+        code = self.code
+        vector = code.value(value, self.eltype, code.width)
+        with code.when(count >= code.width):
+            for lane, part in enumerate(vector.lanes()):
+                self[indices[lane]] = part
+        if code.width > 1:
+            with code.when(count < code.width):
+                held = code.scratch(self.dtype, code.width)
+                held.store(0, vector)
+                with code.loop(0, count) as number:
+                    self[indices[number]] = held[number]
+
     def prefetch(self, at: Any) -> None:
         """A kernel with one lane is written for a GPU, whose other threads hide the wait."""
         if self.code.width == 1:

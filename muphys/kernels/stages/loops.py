@@ -9,14 +9,11 @@ from muphys.domain.lattice.links import Links
 from muphys.domain.particles.particles import POSITION, Particles
 from muphys.domain.storage.fields import ItemSet
 from muphys.kernels.backends.device import Device
-from muphys.kernels.backends.lattice_traversal import Sweep
-from muphys.kernels.ir.functions import minimum
+from muphys.kernels.backends.lattice_traversal import LinkChunk, Sweep
 from muphys.kernels.ir.memory import Memory
 from muphys.kernels.ir.value import FunctionError, Value
 from muphys.kernels.tracing.items import Item, Trace
 from muphys.kernels.tracing.particle_box import ParticleBox
-
-LINKS_AHEAD = 32  # whose slots are prefetched, since those lie in no order that a processor could foresee
 
 Visit = tuple[Value, Value, Item]  # the number of the first item in the lanes, how many are left, and the items
 
@@ -65,19 +62,14 @@ class ItemLoops:
 
 
 class BetweenSweeps(ItemLoops):
-    """One item at a time. A link then sees what it last sent out, and what is about to reach it."""
+    """A link also sees what it last sent out, and what is about to reach it."""
 
     @contextmanager
     def over_links(self, links: Links) -> Iterator[Visit]:
         with self.over_items(links) as (number, left, _):
             (name,) = links.lattice.parities
             sweep = Sweep(self._trace, links.lattice, links.lattice.fields[name])
-
-            def slots(number: Value) -> dict[str, Value]:
-                outgoing, receding = sweep.link_slots(links, number, 1 - sweep.swapped)
-                approaching = sweep.link_slots(links, number, sweep.swapped)[1]
-                return {"outgoing": outgoing, "receding": receding, "approaching": approaching}
-
-            for slot in slots(number + minimum(LINKS_AHEAD, left - 1)).values():
-                sweep.populations.prefetch(slot)
-            yield number, left, sweep.link(links, number, slots(number))
+            chunk = LinkChunk(sweep, links, number, left)
+            outgoing, receding = chunk.slots(1 - sweep.swapped)
+            approaching = chunk.slots(sweep.swapped)[1]
+            yield number, left, chunk.item({"outgoing": outgoing, "receding": receding, "approaching": approaching})

@@ -9,10 +9,9 @@ import numpy as np
 
 from muphys import sums
 from muphys.arrays import Array
-from muphys.domain.particles.particles import Particles
 from muphys.domain.storage.fields import Field, ItemSet
 from muphys.kernels.backends.device import Device
-from muphys.kernels.backends.partials import LEAST, Partials, ranked, unranked
+from muphys.kernels.backends.partials import Partials, ranked, unranked
 from muphys.kernels.ir.functions import where
 from muphys.kernels.ir.value import BITS, FLOATS, FunctionError, Value
 from muphys.kernels.stages.loops import BetweenSweeps
@@ -22,13 +21,12 @@ from muphys.kernels.tracing.items import Trace
 from muphys.ranks import NOTHING
 
 
-def _add_exactly(partials: Partials, at: Any, value: Value) -> None:
+def _add_exactly(partials: Partials, at: Any, value: Value, active: Value) -> None:
     if value.eltype in FLOATS:
         first, parts = sums.limbs(value.reinterpreted(f"i{BITS[value.eltype]}").to("i64"), BITS[value.eltype], where)
     else:
         first, parts = sums.whole_limbs(value.to("i64"))
-    for n, part in enumerate(parts):
-        partials.offer(at + first + n, part)
+    partials.offer_lanes(at + first, parts, active & (value != 0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,23 +53,17 @@ class Reduce(Stage):
         partials = Partials(trace.code, device, "add" if summing else "max")
         words = sums.WORDS if summing else 1
         sign = -1 if self.how == "min" else 1
-        # A least or greatest value over particles, such as that which limits a time step, is taken in all the lanes.
-        in_lanes = not summing and self.by is None and isinstance(self.on, Particles)
-        with self.on.loop(BetweenSweeps(trace, device, code.width if in_lanes else 1)) as (number, left, item):
-            returned = self.call(self.function, [item], code, *([partial(code.first, left)] if in_lanes else []))
+        with self.on.loop(BetweenSweeps(trace, device, code.width)) as (number, left, item):
+            returned = self.call(self.function, [item], code, partial(code.first, left))
             parts = np.hstack(returned if isinstance(returned, tuple) else [returned], dtype=object)
             values = [sign * (x if isinstance(x, Value) else code.value(x, code.real)) for x in parts]
             first = 0 if self.by is None else code.value(getattr(item, self.by.name)) * len(values)
-            for n, value in enumerate(values):
+            for n, value in enumerate(each.widened(code.width) for each in values):
                 if summing:
-                    _add_exactly(partials, (first + n) * words, value)
-                elif in_lanes:
-                    partials.offer(
-                        n, code.across("smax", where(code.first(left), ranked(value.widened(code.width)), LEAST))
-                    )
+                    _add_exactly(partials, (first + n) * words, value, code.first(left))
                 else:
-                    partials.offer(first + n, ranked(value))
-            assertions.write(self.on, number, left if in_lanes else None)
+                    partials.offer_lanes(first + n, [ranked(value)], code.first(left))
+            assertions.write(self.on, number, left)
         partials.hold(self.groups * len(values) * words)
         eltypes = [value.eltype for value in values]
 

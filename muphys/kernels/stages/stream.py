@@ -1,6 +1,6 @@
 """The Stream shape: collide at each node, and send each result along its velocity."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from types import SimpleNamespace
@@ -10,17 +10,24 @@ from muphys.domain.lattice.lattice import Lattice
 from muphys.domain.lattice.links import Links
 from muphys.domain.storage.fields import Field, ItemSet
 from muphys.kernels.backends.device import Device
-from muphys.kernels.backends.lattice_traversal import AHEAD, Chunk, LinksOf, Rules, Sweep
-from muphys.kernels.ir.builder import KernelBuilder
-from muphys.kernels.ir.value import FunctionError, Value
+from muphys.kernels.backends.lattice_traversal import (
+    AHEAD,
+    Chunk,
+    LinkChunk,
+    LinksOf,
+    Rules,
+    Shared,
+    Sweep,
+    link_chunks,
+)
+from muphys.kernels.ir.builder import KernelBuilder, builder_of
+from muphys.kernels.ir.value import FunctionError
 from muphys.kernels.stages.stage import Deliver, Stage, Task
 from muphys.kernels.stages.terms import Amendment, Term, Values
 from muphys.kernels.tracing.assertions import Assertions
 from muphys.kernels.tracing.calls import traced
 from muphys.kernels.tracing.items import Function, Item, Trace, components, shaped
 from muphys.kernels.tracing.parameters import Parameters
-
-Shared = Callable[[Links, Value], list[Value]]
 
 
 @dataclass(frozen=True)
@@ -32,7 +39,8 @@ class Boundary:
     way; and under `link.node`, what the collision shares.
 
     `enter(link, p)` runs before the next collision, and returns the population that comes in. It
-    sees `link.approaching`, the population that has just reached the node, moving towards the link.
+    sees `link.approaching`, the population that has just reached the node, moving towards the link. That has a meaning
+    only on the links that are `backed` by fluid.
     """
 
     links: Links
@@ -88,17 +96,18 @@ class Stream(Stage):
             vars(node).update({each.name: getattr(node, each.name) + shaped(x, each) for each, x in added.items()})
         return stored
 
-    def _of_link(self, boundary: Boundary, half: str, link: Item, code: KernelBuilder) -> Any:
+    def _of_links(self, boundary: Boundary, half: str, link: Item, chunk: LinkChunk) -> Any:
         parameters = boundary.parameters or self.parameters
-        return traced(getattr(boundary, half), [link], code, parameters, f"{self.name}, {half}")
+        code = builder_of(chunk.number)
+        return traced(getattr(boundary, half), [link], code, parameters, f"{self.name}, {half}", chunk.active)
 
     def _enter(self, assertions: Assertions, sweep: Sweep, links_of: LinksOf) -> None:
         for boundary in self.boundaries:
-            with links_of(boundary.links) as number:
-                incoming, opposite = sweep.link_slots(boundary.links, number, sweep.swapped)
-                link = sweep.link(boundary.links, number, {"approaching": opposite})
-                sweep.populations[incoming] = self._of_link(boundary, "enter", link, sweep.code)
-                assertions.write(boundary.links, number)
+            with link_chunks(sweep, boundary.links, *links_of(boundary.links)) as chunk:
+                incoming, opposite = chunk.slots(sweep.swapped)
+                link = chunk.item({"approaching": opposite})
+                sweep.populations.scatter(incoming, self._of_links(boundary, "enter", link, chunk), chunk.count)
+                assertions.write(boundary.links, chunk.number, chunk.count)
 
     def _collide(self, assertions: Assertions, sweep: Sweep, chunk: Chunk) -> list[Any]:
         more = self.with_terms(sweep.code, chunk)
@@ -114,21 +123,20 @@ class Stream(Stage):
         assertions.write(self.on, chunk.slot, chunk.count)
         return [component for value in others[: len(self.shares)] for component in value]
 
-    def _node(self, shared: Shared, links: Links, number: Value) -> Any:
-        values = iter(shared(links, number))
+    def _node(self, shared: Shared, chunk: LinkChunk) -> Any:
+        values = iter(shared(chunk))
         return SimpleNamespace(**{f.name: shaped([next(values) for _ in range(f.components)], f) for f in self.shares})
 
     def _leave(self, assertions: Assertions, sweep: Sweep, links_of: LinksOf, shared: Shared) -> None:
         for boundary in self.boundaries:
             links = boundary.links
-            with links_of(links) as number:
-                outgoing, receding = sweep.link_slots(links, number, sweep.swapped)
-                node = partial(self._node, shared, links, number)
-                link = sweep.link(links, number, {"outgoing": outgoing, "receding": receding}, node=node)
-                values = components(boundary.leave, self._of_link(boundary, "leave", link, sweep.code), boundary.writes)
-                for row, value in sweep.trace.rows(links, boundary.writes, values, tested=False):
-                    row[number] = value
-                assertions.write(links, number)
+            with link_chunks(sweep, links, *links_of(links)) as chunk:
+                outgoing, receding = chunk.slots(sweep.swapped)
+                link = chunk.item({"outgoing": outgoing, "receding": receding}, node=partial(self._node, shared, chunk))
+                values = components(boundary.leave, self._of_links(boundary, "leave", link, chunk), boundary.writes)
+                rows = sweep.trace.rows(links, boundary.writes, values, tested=False)
+                sweep.code.store_first(chunk.count, [(row, chunk.number, value) for row, value in rows])
+                assertions.write(links, chunk.number, chunk.count)
 
     def rules(self, assertions: Assertions) -> Rules:
         links = [b.links for b in self.boundaries]

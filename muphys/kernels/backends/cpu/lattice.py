@@ -13,24 +13,23 @@ from muphys.domain.lattice.links import Links
 from muphys.domain.storage.buffer import PADDING, Buffer, integers
 from muphys.kernels.backends.cpu.work_queue import WorkQueue
 from muphys.kernels.backends.device import LatticeTraversal
-from muphys.kernels.backends.lattice_traversal import AHEAD, Chunk, Rules, Sweep
+from muphys.kernels.backends.lattice_traversal import AHEAD, Chunk, LinkChunk, Rules, Sweep
 from muphys.kernels.ir.builder import KernelBuilder, builder_of
-from muphys.kernels.ir.functions import minimum
+from muphys.kernels.ir.functions import minimum, where
 from muphys.kernels.ir.memory import Memory
 from muphys.kernels.ir.value import Value
 from muphys.kernels.tracing.items import Part, Trace, span_of
 
-RUNS_AHEAD, LINKS_AHEAD = 8, 256  # to prefetch
+RUNS_AHEAD, LINKS_AHEAD = 16, 256  # to prefetch
+RUN_LINES = 5  # of the table of runs, which are prefetched for each block
 CACHED_BLOCKS = 200  # up to which a lattice's tables stay in the cache
 LINE = 16  # 32-bit numbers in a cache line
 LONGEST_GAP = 16  # nodes that are evaluated in vain, where that saves starting another piece
 
 
-@contextmanager
-def _links(block: Value, links: Links) -> Iterator[Value]:
+def _links(block: Value, links: Links) -> tuple[Value, Value]:
     heads = builder_of(block).memory(links.block_links)
-    with builder_of(block).loop(heads[block], heads[block + 1]) as number:
-        yield number
+    return heads[block], heads[block + 1]
 
 
 class _Pieces:
@@ -89,17 +88,17 @@ class Blocks(LatticeTraversal):
             with code.when(whole < end):
                 at(whole, end & code.width - 1)
 
-    def _prefetch_tables(self, block: Value, sets: Sequence[Links]) -> None:
+    def _prefetch_tables(self, sweep: Sweep, block: Value, sets: Sequence[Links]) -> None:
         """Fetch the runs and the links of a later block. The populations' rows take up the processor's prefetchers."""
-        code = builder_of(block)
+        code = sweep.code
         runs = self.run(code, code.memory(self.lattice.block_runs)[block] + RUNS_AHEAD)
-        for line in range(2):
+        for line in range(RUN_LINES):
             runs.prefetch(line * LINE)
         for links in sets:
-            heads = code.memory(links.block_links)
-            with code.loop(heads[block] + LINKS_AHEAD, heads[block + 1] + LINKS_AHEAD, LINE) as number:
-                for line in range(2):
-                    code.memory(links.slots).prefetch(2 * number + line * LINE)
+            start, stop = _links(block, links)
+            with code.loop(start + LINKS_AHEAD, stop + LINKS_AHEAD, LINE) as number:
+                for row in LinkChunk(sweep, links, number, stop).slots(sweep.swapped):
+                    row.prefetch(0)
                 for buffer in (each for each in links.buffers.values() if each.shape[0] == 1):
                     code.memory(buffer).prefetch(number)
 
@@ -115,26 +114,34 @@ class Blocks(LatticeTraversal):
         code = trace.code
         lattice = self.lattice
         sweep = Sweep(trace, self.lattice, rules.field)
-        shared = code.scratch(self.device.precision, BLOCK + LONGEST_RUN + PADDING, rules.shared)
+        shared = code.scratch(self.device.precision, BLOCK + LONGEST_RUN + 2 * PADDING, rules.shared)
         with (queue := WorkQueue(code)).numbers() as n:
             block = code.memory(lattice.block_order)[n]
-            start = self.run(code, code.memory(lattice.block_runs)[block])[0]
             with code.when(code.scalar(lattice.blocks) > CACHED_BLOCKS):
-                self._prefetch_tables(block, rules.links)
+                self._prefetch_tables(sweep, block, rules.links)
             rules.enter(sweep, partial(_links, block))
 
-            def collide(chunk: Chunk) -> None:
-                for row, value in enumerate(rules.collide(sweep, chunk)):
-                    shared.row(row).store(chunk.slot - start, value)
-
+            # The last chunk of a run reaches into the next run, whose loads would wait for that chunk's stores. So the
+            # runs come from the block's two halves in turn. In `shared`, the second half starts a chunk further on.
             heads = code.memory(lattice.block_runs)
-            with code.loop(heads[block], heads[block + 1]) as number:
-                run = self.run(code, number)
+            first, count = heads[block], heads[block + 1] - heads[block]
+            half = count + 1 >> 1
+            start = self.run(code, first)[0]
+            before_middle = self.run(code, first + half - 1)
+            middle = before_middle[0] + before_middle[1]
+            with code.loop(0, count) as turn:
+                run = self.run(code, first + (turn >> 1) + (turn & 1) * half)
+
+                def collide(chunk: Chunk) -> None:
+                    for row, value in enumerate(rules.collide(sweep, chunk)):
+                        shared.row(row).store(chunk.slot - start + (turn & 1) * code.width, value)
+
                 self._along(sweep, run, 0, run[1], collide, tails_apart=not code.target.masked_stores)
 
-            def of_node(links: Links, number: Value) -> list[Value]:
-                at = code.memory(links.nodes)[number] - start
-                return [shared.row(row)[at] for row in range(rules.shared)]
+            def of_node(chunk: LinkChunk) -> list[Value]:
+                node = code.memory(chunk.links.nodes).load(chunk.number)
+                at = where(node < middle.to("i32"), node, node + code.width) - start.to("i32")
+                return [shared.row(row)[where(chunk.active(), at, 0)] for row in range(rules.shared)]
 
             rules.leave(sweep, partial(_links, block), of_node)
 
@@ -148,7 +155,7 @@ class Blocks(LatticeTraversal):
         with code.each(pieces.count) as (n, _):
             piece = code.memory(pieces.table).after(n * pieces.width)
             at = code.variable(piece[3])
-            rules.enter(sweep, lambda links: code.loop(*(piece[pieces.column(links) + k] for k in (0, 1))))
+            rules.enter(sweep, lambda links: (piece[pieces.column(links)], piece[pieces.column(links) + 1]))
 
             def keep(chunk: Chunk) -> None:
                 values = rules.collide(sweep, chunk)

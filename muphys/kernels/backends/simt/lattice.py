@@ -17,7 +17,7 @@ from muphys.domain.lattice.lattice import Lattice
 from muphys.domain.lattice.links import Links
 from muphys.domain.storage.buffer import Buffer, integers
 from muphys.kernels.backends.device import LatticeTraversal
-from muphys.kernels.backends.lattice_traversal import Chunk, LinksOf, Rules, Sweep
+from muphys.kernels.backends.lattice_traversal import Chunk, LinkChunk, LinksOf, Rules, Sweep
 from muphys.kernels.backends.simt.builder import SimtBuilder
 from muphys.kernels.ir.builder import KernelBuilder, builder_of
 from muphys.kernels.ir.value import Value
@@ -57,11 +57,9 @@ class _BoundaryNodes:
         for links, heads in self._heads.items():
             heads.replace(np.append(np.searchsorted(links.names[0], keys), links.held).astype(np.uint32))
 
-    @contextmanager
-    def _links(self, node: Value, links: Links) -> Iterator[Value]:
+    def _links(self, node: Value, links: Links) -> tuple[Value, Value]:
         heads = self._code.memory(self._heads[links])
-        with self._code.loop(heads[node], heads[node + 1]) as number:
-            yield number
+        return heads[node], heads[node + 1]
 
     @contextmanager
     def nodes(self) -> Iterator[LinksOf]:
@@ -95,9 +93,10 @@ class _SharedValues:
         for row, value in enumerate(values):
             code.memory(self._values).row(row)[at] = value
 
-    def of_node(self, links: Links, number: Value) -> list[Value]:
-        at = builder_of(number).memory(self._of_links.setdefault(links, _table()))[number]
-        return [builder_of(number).memory(self._values).row(row)[at] for row in range(self._rows)]
+    def of_node(self, chunk: LinkChunk) -> list[Value]:
+        code = builder_of(chunk.number)
+        at = code.memory(self._of_links.setdefault(chunk.links, _table()))[chunk.number]
+        return [code.memory(self._values).row(row)[at] for row in range(self._rows)]
 
 
 class Nodes(LatticeTraversal):
