@@ -5,6 +5,8 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from threadpoolctl import threadpool_limits
+
 from muphys.authors import blaming
 from muphys.case.loading import Case
 from muphys.domain.domain import Domain
@@ -180,7 +182,8 @@ def _adaptable(step: Sequence[Entry]) -> set[str]:
 
 
 def make_plan(case: Case, device: Device, ranks: Ranks = ALONE) -> Plan:
-    with using(case.plugins):
+    # The threads of BLAS spin while they wait, which on a busy machine makes a small solve fifty times slower.
+    with using(case.plugins), threadpool_limits(1):
         coupled = set_up(case, ranks)
     domain = coupled.domain
     row = dict[str, Any]()
