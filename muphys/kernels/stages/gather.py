@@ -25,7 +25,7 @@ from muphys.kernels.stages.loops import particle
 from muphys.kernels.stages.map import check_writes
 from muphys.kernels.stages.stage import Deliver, Stage, Task
 from muphys.kernels.stages.sums import Sums
-from muphys.kernels.stages.windows import PlaneOfRecords, Windows, record_length, selecting
+from muphys.kernels.stages.windows import PlaneOfRecords, Windows, over_records, record_length, selecting, store_records
 from muphys.kernels.tracing.assertions import Assertions, Violation
 from muphys.kernels.tracing.items import Function, Trace, components, shaped
 from muphys.kernels.tracing.parameters import TracedParameters
@@ -91,11 +91,12 @@ class Gather(Stage):
         around = self.around
         code, lattice, length = trace.code, around.lattice, self._length
         rows = [code.memory(lattice.buffers[f.name]).row(n) for f in self.reads for n in range(f.components)]
-        with code.each(around.slots) as (slot, _):
-            record = code.memory(records).after(slot * length)
-            for n, row in enumerate(rows):
-                record[n] = row[slot]
-            record[length - 1] = 1
+
+        def copy(first: Value, width: int) -> None:
+            rest = [code.value(x, code.real, width) for x in [0] * (length - 1 - len(rows)) + [1]]
+            store_records(code.memory(records), first, [row.load(first, width).to(code.real) for row in rows] + rest)
+
+        over_records(code, around.slots, copy)
         trace.reads |= {(lattice.name, field.name) for field in self.reads}
 
         def refresh() -> None:

@@ -26,7 +26,15 @@ from muphys.kernels.ir.value import FunctionError, Value, intrinsic, mangle
 from muphys.kernels.stages.gather import strayed
 from muphys.kernels.stages.loops import particle
 from muphys.kernels.stages.stage import Clock, Deliver, Stage, Task
-from muphys.kernels.stages.windows import PlaneOfRecords, Windows, record_length, selecting
+from muphys.kernels.stages.windows import (
+    PlaneOfRecords,
+    Windows,
+    load_records,
+    over_records,
+    record_length,
+    selecting,
+    store_records,
+)
 from muphys.kernels.tracing.assertions import Violation
 from muphys.kernels.tracing.items import Trace, components, name_of
 from muphys.kernels.tracing.parameters import TracedParameters
@@ -165,12 +173,15 @@ class Spread(Stage):
         code = trace.code
         length = sums.shape[1]
         rows = trace.rows(self.around.lattice, fields, [[0] * each.components for each in fields])
-        with code.each(self.around.slots) as (slot, _):
-            record = code.memory(sums).after(slot * length)
+
+        def settle(first: Value, width: int) -> None:
+            totals = load_records(code.memory(sums), first, length, width)
             for n, (row, _) in enumerate(rows):
-                total = record[n].to(code.real) * code.scalar(quanta, n).to(code.real)
-                row[slot] = row[slot] + total if self.adds else total
-                record[n] = 0
+                total = totals[n] * code.scalar(quanta, n).to(code.real)
+                row.store(first, row.load(first, width) + total if self.adds else total, width=width)
+            store_records(code.memory(sums), first, [code.value(0, "i64", width)] * length)
+
+        over_records(code, self.around.slots, settle)
         return Task(trace)
 
     @property

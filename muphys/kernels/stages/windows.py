@@ -72,6 +72,40 @@ class PlaneOfRecords:
             self._memory.store((node * self._length + n) * self._width, row)
 
 
+def over_records(code: KernelBuilder, count: Buffer, visit: Callable[[Value, int], None]) -> None:
+    """Write `visit(first, width)` for a whole SIMD value of records at a time, and for the rest one by one."""
+    with code.each(count, code.width) as (first, left):
+        with code.when(left >= code.width):
+            visit(first, code.width)
+        if code.width > 1:
+            with code.when(left < code.width), code.loop(first, first + left) as slot:
+                visit(slot, 1)
+
+
+def load_records(records: Memory, first: Value, length: int, width: int) -> list[Value]:
+    """Return a value in the run's precision for each entry of `width` consecutive records."""
+    real = records.code.real
+    if width == 1:
+        return [records[first * length + n].to(real) for n in range(length)]
+    whole = records.load(first * length, width * length).to(real)
+    return [_picked(whole, whole, range(n, width * length, length)) for n in range(length)]
+
+
+def store_records(records: Memory, first: Value, entries: Sequence[Value]) -> None:
+    """The reverse of `load_records`."""
+    length, width = len(entries), entries[0].width
+    if width == 1:
+        for n, entry in enumerate(entries):
+            records[first * length + n] = entry
+        return
+    while len(entries) > 1:
+        half = len(entries) // 2
+        size = entries[0].width
+        zipped = [lane // 2 + lane % 2 * size for lane in range(2 * size)]
+        entries = [_picked(a, b, zipped) for a, b in zip(entries[:half], entries[half:], strict=True)]
+    records.store(first * length, entries[0], width=width * length)
+
+
 def record_length(components: int) -> int:
     return max(1 << (components - 1).bit_length(), 2)
 
