@@ -53,6 +53,7 @@ from muphys.kernels.ir.functions import expect, maximum, minimum, require, sqrt,
 from muphys.kernels.ir.linear_algebra import det, eigh, inverse, solve
 from muphys.kernels.ir.native import native
 from muphys.kernels.ir.random_numbers import normal, uniform
+from muphys.kernels.stages.control import Control
 from muphys.kernels.stages.element_sum import ElementSum
 from muphys.kernels.stages.gather import Gather
 from muphys.kernels.stages.insert_remove import Turnover
@@ -94,6 +95,7 @@ __all__ = [
     "Check",
     "Clock",
     "Condition",
+    "Control",
     "Curve",
     "Derived",
     "Domain",

@@ -21,8 +21,10 @@ class Loaded(NamedTuple):
 
 def _listed(entry: Entry, launch: Callable[[], None]) -> Listed:
     trace = entry.task.trace
-    if trace is None or entry.is_repeated:
+    if entry.is_repeated:
         return Listed(entry.stage.every, (), launch, None)
+    if trace is None:
+        return Listed(entry.stage.every, (), launch, None, entry.task.scalar)
     return Listed(entry.stage.every, trace.codes, launch, entry.task.parity)
 
 

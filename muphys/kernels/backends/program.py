@@ -7,6 +7,7 @@ import numpy as np
 
 from muphys.domain.storage.buffer import Buffer
 from muphys.kernels.ir.builder import KernelBuilder
+from muphys.kernels.ir.entry import ScalarKernel
 
 NEVER = np.iinfo(np.int64).max
 
@@ -18,6 +19,7 @@ class Listed(NamedTuple):
     kernels: Sequence[KernelBuilder]  # launched in this order, on all their items
     launch: Callable[[], None]  # the same, from Python
     parity: Buffer | None  # that is flipped after them
+    scalar: ScalarKernel | None = None  # that runs in their place
 
 
 class Stop(NamedTuple):

@@ -13,6 +13,7 @@ from muphys.domain.storage.fields import Field, ItemSet
 from muphys.kernels.backends.device import Device
 from muphys.kernels.ir.builder import KernelBuilder
 from muphys.kernels.ir.context import Mask
+from muphys.kernels.ir.entry import ScalarKernel
 from muphys.kernels.stages.motion import Motion
 from muphys.kernels.tracing.assertions import Assertions, Violation
 from muphys.kernels.tracing.calls import traced
@@ -58,6 +59,7 @@ class Task:
     refresh: Callable[[], None] | None = None  # makes the kernel's tables follow its sets, if those have changed
     select: Callable[[Part], bool] | None = None  # chooses the items of the next launch, and tells if there are any
     motion: Motion | None = None  # of the particles that it moves
+    scalar: ScalarKernel | None = None  # in place of a trace
     prepare: Callable[[], None] | None = None
     finish: Callable[[Clock], Sequence[Violation]] | None = None
     subtotal: Callable[[], Subtotal] | None = None
@@ -78,6 +80,8 @@ class Task:
             self.refresh()
         if self.prepare:
             self.prepare()
+        if self.scalar:
+            self.scalar()
 
     def end(self, clock: Clock) -> Sequence[Violation]:
         """Do the host's part after the kernel."""

@@ -78,7 +78,13 @@ class Parameters:
                 arrays[name] = np.array(value, np.float64)
                 buffers[name] = Buffer(arrays[name].reshape(-1))
         self.__dict__.update(
-            values, _arrays=arrays, _buffers=buffers, _constants=set(), _formerly={}, _clock_reads=set()
+            values,
+            _arrays=arrays,
+            _buffers=buffers,
+            _constants=set(),
+            _formerly={},
+            _clock_reads=set(),
+            _set_by_kernels=set(),
         )
         for name, array in arrays.items():
             setattr(self, name, array)
@@ -111,7 +117,10 @@ class Parameters:
         return view
 
     def __getattr__(self, name: str) -> Any:
-        known = ", ".join(sorted(key for key in self.__dict__ if not key.startswith("_")))
+        unlisted = self.__dict__.get("_set_by_kernels", ())
+        if name in unlisted:
+            return float(self._arrays[name])
+        known = ", ".join(sorted(key for key in (*self.__dict__, *unlisted) if not key.startswith("_")))
         raise NoSuchParameter(f"there is no parameter {name}; there are {known or 'none'}")
 
     def beside(self, value: Any) -> Any:
@@ -129,7 +138,8 @@ class Parameters:
         array = self._arrays[name]
         array[...] = value
         # The host reads back what a kernel or a checkpoint would, whatever type it assigned.
-        self.__dict__[name] = array if array.ndim else float(array)
+        if name not in self._set_by_kernels:
+            self.__dict__[name] = array if array.ndim else float(array)
 
 
 def varying(parameters: Parameters) -> dict[str, Array]:
@@ -167,6 +177,16 @@ def assign(parameters: Parameters, name: str, values: Array) -> None:
         array[...] = values.reshape(array.shape)
 
 
+def hand_to_a_kernel(parameters: Parameters, name: str) -> Buffer:
+    """Return where a kernel may store a parameter. From now on, the host reads a float from there too."""
+    if name not in parameters._arrays:
+        return vars(parameters)[name].buffer
+    if not parameters._arrays[name].ndim:
+        parameters._set_by_kernels.add(name)
+        vars(parameters).pop(name, None)
+    return parameters._buffers[name]
+
+
 def _read_at_launch(code: KernelBuilder, buffer: Buffer, shape: tuple[int, ...]) -> Any:
     with code.once():
         parts = [code.scalar(buffer, n).to(code.real) for n in range(buffer.array.size)]
@@ -198,7 +218,7 @@ class TracedParameters:
 
     def __getattr__(self, name: str) -> Any:
         code, parameters = self._code, self._parameters
-        if name in TIMES and name not in vars(parameters):
+        if name in TIMES and not hasattr(parameters, name):
             parameters._clock_reads.add(name)
             with code.once():
                 return code.scalar(code.clock, TIMES.index(name)).to(code.real)

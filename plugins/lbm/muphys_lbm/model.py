@@ -25,7 +25,7 @@ from muphys_lbm import collision
 from muphys_lbm.boundaries.circuit_control import CircuitControl
 from muphys_lbm.boundaries.curvature import curvature_stage, sampling_steps
 from muphys_lbm.boundaries.loads import force_gauges
-from muphys_lbm.boundaries.openings import add_openings, driving_stage, opening_gauge, trimming_stages
+from muphys_lbm.boundaries.openings import add_openings, driving_stages, opening_gauge, trimming_stages
 from muphys_lbm.boundaries.outlet_control import OutletControl
 from muphys_lbm.boundaries.solids import Bodies, bodies, solid_surfaces
 from muphys_lbm.boundaries.walls import PIECE, mass_correction_stage, wall_boundary
@@ -209,9 +209,7 @@ def flow_model(settings: FlowSettings, domain: Domain) -> Model:
         steps = conditions.period / scales.time_step, crossing_steps, settling / scales.time_step
         return stride * sampling_steps(*(each / stride for each in steps))
 
-    stages: list[Stage] = (
-        [driving_stage(control, mode_harmonics, p, is_a_start=domain.coarsening > 1)] if conditions.names else []
-    )
+    stages = driving_stages(control, p, is_a_start=domain.coarsening > 1) if conditions.names else []
     if isinstance(lattice, NestedLattice):
         stages += border_stages(lattice, levels, streams, domain)
     walled = [(level, stream) for level, stream in zip(levels, streams, strict=True) if level.wall.links.count]

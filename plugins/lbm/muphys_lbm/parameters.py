@@ -94,6 +94,7 @@ def parameters_of_levels(
 ) -> list[Parameters]:
     by_opening = np.zeros(len(control.flow_units))
     of_openings = {"modes": mode_harmonics.shape[1], "crossing_steps": control.crossing_steps}
+    of_openings |= control.constants(mode_harmonics)
     state = {
         "trim": Lookup(by_opening),
         "inflow": Lookup(by_opening),

@@ -15,12 +15,13 @@ from muphys.kernels.backends.cpu.lattice import Blocks
 from muphys.kernels.backends.cpu.neighbours import Clusters
 from muphys.kernels.backends.cpu.permute import ThreadedMemory
 from muphys.kernels.backends.cpu.program import NativeLoop
-from muphys.kernels.backends.cpu.thread_pool import Entry, Native, ThreadPool
+from muphys.kernels.backends.cpu.thread_pool import ThreadPool
 from muphys.kernels.backends.device import Device, LatticeTraversal, Launch
 from muphys.kernels.backends.neighbour_search import NeighbourSearch
 from muphys.kernels.backends.program import Listed, Program
 from muphys.kernels.ir import jit
 from muphys.kernels.ir.builder import KernelBuilder
+from muphys.kernels.ir.entry import Entry, Native
 from muphys.kernels.ir.target import Target, host
 
 

@@ -7,10 +7,11 @@ from functools import partial
 import numpy as np
 
 from muphys.domain.storage.buffer import Buffer
-from muphys.kernels.backends.cpu.thread_pool import Entry, Native, ThreadPool, call
+from muphys.kernels.backends.cpu.thread_pool import ThreadPool, call
 from muphys.kernels.backends.program import Listed, Program, Stop
 from muphys.kernels.ir import clock
 from muphys.kernels.ir.builder import KernelBuilder
+from muphys.kernels.ir.entry import Entry, Native
 from muphys.kernels.ir.memory import Memory
 from muphys.kernels.ir.value import Value
 
@@ -49,6 +50,8 @@ class NativeLoop(Program):
         rows = []
         for task in tasks:
             rows.append([task.every, len(self._entries), 0])
+            if task.scalar:
+                self._entries.append((task.scalar.entry, False))
             for kernel in task.kernels:
                 self._entries += [*map(alone, kernel.beforehand), (load(kernel), True), *map(alone, kernel.afterwards)]
             if task.parity:

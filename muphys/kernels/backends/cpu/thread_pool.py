@@ -7,10 +7,9 @@ data in its cache. The caller runs id 0, and then takes any that are left. So a 
 delays nobody.
 """
 
-import ctypes
 import os
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -19,26 +18,16 @@ import numpy as np
 from muphys.domain.storage.buffer import Buffer, integers
 from muphys.kernels.ir import jit
 from muphys.kernels.ir.builder import KernelBuilder, builder_of
+from muphys.kernels.ir.entry import Entry, Native
 from muphys.kernels.ir.memory import Memory
 from muphys.kernels.ir.target import host
 from muphys.kernels.ir.value import Value
-
-Native = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_int64, ctypes.c_int64)
 
 # Offsets in the control block that all threads see. Those that are spun on have a cache line each.
 FUNCTION, ARGUMENTS, CLOSED, UNFINISHED, FLAGS, LINE = 0, 1, 2, 16, 32, 16
 ORDERED = "acq_rel"  # what a thread wrote before a flag is seen by the one that takes it
 QUIET_SPINS = 20_000  # a few milliseconds
 PATIENT_SPINS = 500_000  # about 0.2 ms; to yield any sooner on a busy machine costs a whole time slice
-
-
-class Entry:
-    """A loaded kernel: the addresses of its machine code and of its arguments, which it keeps alive."""
-
-    def __init__(self, function: int, buffers: Sequence[Buffer]) -> None:
-        self._buffers = buffers
-        self._table = np.array([buffer.header_address for buffer in buffers], np.int64)
-        self.function, self.arguments = function, self._table.ctypes.data
 
 
 def call(function: Value, arguments: Value, thread_id: Any, thread_count: Any) -> None:

@@ -22,8 +22,8 @@ class Queue(Program):
         self._seconds = [0.0] * len(tasks)
 
     def can_run(self, task: Listed) -> bool:
-        """The host must read how far particles have moved, since the next search takes that as an argument."""
-        return not any(kernel.afterwards for kernel in task.kernels)
+        """The host must read how far particles have moved, and set parameters, since launches take both by value."""
+        return not task.scalar and not any(kernel.afterwards for kernel in task.kernels)
 
     def _show(self, time: float, step: int) -> None:
         for clock in self.clocks:

@@ -7,6 +7,7 @@ periodic state, since it is given the part of that state's flows and pressures w
 
 import math
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -52,14 +53,16 @@ class CircuitControl(OutletControl):
         p.absorber_densities = p.corrections[self._outlets]
         self.set_targets(Clock(0.0), p)
 
-    def _unknowns(self, steps_since: int, p: ControlState) -> Array:
+    def _unknowns(self, steps_since: int, p: ControlState, which: int | slice = slice(None)) -> Any:
         """They are linear in time through the last two updates."""
-        return p.circuit[0] + (steps_since / self.every - 0.5) * bool(self._phase_step) * (p.circuit[0] - p.circuit[3])
+        last, before = p.circuit[0, which], p.circuit[3, which]
+        return last + (steps_since / self.every - 0.5) * bool(self._phase_step) * (last - before)
 
-    def set_targets(self, clock: Clock, p: ControlState) -> Array:
-        p.circuit_phase = self._phase(clock.step)
-        p.pressure_offset = self._unknowns((clock.step - 1) % self.every + 1, p)[-1] - p.common_pressure
-        return super().set_targets(clock, p)
+    def targets(self, clock: Clock, p: ControlState) -> dict[str, Any]:
+        targets = super().targets(clock, p)
+        level = self._unknowns((clock.step - 1) % self.every + 1, p, -1)
+        own = {"pressure_offset": level - targets["common_pressure"], "reference_pressure": level}
+        return targets | own | {"circuit_phase": self._phase(clock.step)}
 
     def _densities(self, no_flow_density: Array, inner_resistance: Array, p: ControlState) -> Array:
         equations, is_outlet = self._equations, self._is_outlet

@@ -12,7 +12,7 @@ The shear of a developed flow should pass an opening unchanged. `open_shear.py` 
 
 from collections.abc import Sequence
 from functools import partial
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from muphys.kit import (
     Array,
     Boundary,
     Clock,
+    Control,
     Domain,
     Field,
     Host,
@@ -28,6 +29,7 @@ from muphys.kit import (
     Lookup,
     Parameters,
     Reduce,
+    Stage,
     Vector,
     dot,
     maximum,
@@ -101,7 +103,6 @@ class OpeningParameters(ControlState, Protocol):
     trim: Lookup  # by opening: the sum of `excess`, smoothed in time
     inflow: Lookup  # by opening: the flow into the domain, or 0 if it leaves; smoothed in time
     modes: int  # the number of unsteady modes in each inlet's profile
-    amplitudes: Lookup  # by opening and then by mode
     brief_backflow: bool  # whether any link has that flag
     crossing_steps: float  # in which sound crosses the domain
 
@@ -277,20 +278,22 @@ def add_openings(
     return harmonics
 
 
-def driving_stage(control: OutletControl, harmonics: Array, parameters: Parameters, *, is_a_start: bool) -> Host:
+def driving_stages(control: OutletControl, parameters: Parameters, *, is_a_start: bool) -> list[Stage]:
     """A coarse start seeks only the periodic state, so it need not wait for its Windkessels to drain."""
-    flat = harmonics.reshape(harmonics[..., 0].size, harmonics.shape[2])
 
-    def drive(clock: Clock, p: OpeningParameters) -> None:
-        if control.is_idle(clock, p):
-            return
-        if is_a_start and control.begins_a_cycle(clock):
+    def drive_steadily(clock: Clock, p: OpeningParameters) -> None:
+        if not control.is_idle(clock, p):
+            control.set_targets(clock, p)
+
+    def settle(clock: Clock, p: OpeningParameters) -> None:
+        if control.begins_a_cycle(clock):
             control.settle_chambers(p)
-        phases = control.set_targets(clock, p)
-        if p.modes:
-            p.amplitudes[:] = (flat * phases).real.sum(axis=1)
 
-    return Host("drive the openings", drive, parameters=parameters, phase="prepare", idle_steps=control.idle_steps)
+    common: dict[str, Any] = {"parameters": parameters, "phase": "prepare"}
+    if not control.is_periodic:
+        return [Host("drive the openings", drive_steadily, idle_steps=control.idle_steps, **common)]
+    settling = Host("settle the Windkessels", settle, idle_steps=control.steps_within_the_cycle, **common)
+    return [*([settling] if is_a_start else []), Control("drive the openings", control.targets, **common)]
 
 
 def trimming_stages(boundaries: Sequence[Boundary], control: OutletControl, parameters: Parameters) -> list[Reduce]:

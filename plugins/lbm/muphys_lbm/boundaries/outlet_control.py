@@ -12,12 +12,13 @@ which is solved implicitly, so it is stable for any Windkessel and either way of
 import math
 from collections.abc import Mapping
 from dataclasses import astuple
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
 from muphys.kit import Array, Check, Clock, Lookup
 from muphys_lbm.boundaries.walls import TRIM_STEPS
+from muphys_lbm.boundaries.waveforms import Waveforms, ramp_at, values_at, waveform_parameters
 from muphys_lbm.conditions.harmonics import over_a_cycle
 from muphys_lbm.conditions.openings import OpeningConditions
 from muphys_lbm.conditions.windkessel import Windkessel
@@ -41,10 +42,11 @@ FORMER_NAMES = {  # in the checkpoints of earlier versions
 }
 
 
-class ControlState(Protocol):
+class ControlState(Waveforms, Protocol):
     """The parameters that the control changes."""
 
     target: Lookup  # by opening: the flow of an inlet, or the density of an outlet; prescribed + corrections
+    amplitudes: Lookup  # of the unsteady modes of the inlets' profiles, by opening and then by mode
     reference_pressure: float  # Pa: common_pressure + pressure_offset
     common_pressure: float  # Pa: the mean of the pressures that the case prescribes, or else the starting pressure
     pressure_offset: float  # Pa: what the circuit adds to that, for the ideal flows to sum to the inflow
@@ -79,6 +81,7 @@ class OutletControl:
         self._inlets = np.array(list(conditions.flows), int)
         self._outlets = np.array(outlets, int)
         self._phase_rates = 1j * conditions.frequencies * scales.time_step  # iω Δt of each harmonic
+        self._angle_step = float(self._phase_rates[1:2].imag.sum())
         self._start_pressure = float(over_a_cycle(conditions.pressure)[0])
         self._harmonics = self._prescribed_harmonics(conditions, scales)
 
@@ -114,6 +117,11 @@ class OutletControl:
         for n, pressure in conditions.pressures.items():
             harmonics[n] = (pressure - conditions.pressure) / scales.pressure
         return harmonics
+
+    def constants(self, mode_harmonics: Array) -> dict[str, Any]:
+        """Return the values of `Waveforms`. The amplitudes of the modes follow the openings."""
+        of_modes = mode_harmonics.reshape(-1, len(self._phase_rates))
+        return waveform_parameters(np.vstack([self._harmonics, of_modes]), self._angle_step, self.ramp_steps)
 
     def initial_state(self) -> dict[str, Lookup | Array | float]:
         """Return the values of `ControlState` at the start."""
@@ -164,11 +172,18 @@ class OutletControl:
         """Those of the verdict."""
         return []
 
+    @property
+    def is_periodic(self) -> bool:
+        return bool(self._angle_step)
+
     def begins_a_cycle(self, clock: Clock) -> bool:
-        rate = self._phase_rates[1:2].imag.sum() / (2 * math.pi)
-        return clock.step > self.ramp_steps and math.floor(rate * (clock.step + 0.5)) > math.floor(
-            rate * (clock.step - 0.5)
-        )
+        rate = self._angle_step / (2 * math.pi)
+        is_first = math.floor(rate * (clock.step + 0.5)) > math.floor(rate * (clock.step - 0.5))
+        return is_first and clock.step > self.ramp_steps
+
+    def steps_within_the_cycle(self, clock: Clock, p: ControlState) -> int:
+        """Return a number of steps to come in which no cycle begins."""
+        return max(int(-(clock.step + 0.5) % (2 * math.pi / self._angle_step)) - 2, 0)
 
     def level_of(self, pressures: Array, p: ControlState) -> float:
         """Return the pressure of a solution that stands for no excess density, given that at each opening."""
@@ -176,31 +191,33 @@ class OutletControl:
         above = pressures[self._outlets] - p.prescribed[self._outlets] * self._pressure_unit
         return float(above[is_held].mean() if is_held.any() else above.mean())
 
-    def _has_risen_for_good(self, clock: Clock, p: ControlState) -> bool:
-        return len(self._phase_rates) == 1 and clock.step + p.head_start > self.ramp_steps
-
     def is_idle(self, clock: Clock, p: ControlState) -> bool:
         """Once a steady flow has risen, the targets change only in the step after `update_outlets`."""
-        return self._has_risen_for_good(clock, p) and (clock.step - 1) % self.every > 0
+        return clock.step + p.head_start > self.ramp_steps and (clock.step - 1) % self.every > 0
 
     def idle_steps(self, clock: Clock, p: ControlState) -> int:
-        return -clock.step % self.every if self._has_risen_for_good(clock, p) else 0
+        return -clock.step % self.every if clock.step + p.head_start > self.ramp_steps else 0
 
-    def set_targets(self, clock: Clock, p: ControlState) -> Array:
-        """Follow the waveforms, and return the factor exp(iωt) of each harmonic, times the ramp.
+    def targets(self, clock: Clock, p: ControlState) -> dict[str, Any]:
+        """Return the parameters that follow the waveforms, for this step."""
+        ramp = ramp_at(clock.step + p.head_start, p)
+        values = values_at(clock.step, p)
+        prescribed = ramp * np.array([0, *values[1 : self._size]])
+        return {
+            "ramp": ramp,
+            "common_pressure": values[0],
+            "prescribed": prescribed,
+            "target": prescribed + p.corrections,
+            "reference_pressure": values[0] + p.pressure_offset,
+            "amplitudes": ramp * values[self._size :],
+        }
 
-        The ramp is x - sin(2πx) / 2π, for x from 0 to 1. It rises from rest too gently to make much sound.
-        """
-        x = min((clock.step + p.head_start) / self.ramp_steps, 1)
-        phases = np.exp(self._phase_rates * (clock.step + 0.5))
-        now = (self._harmonics * phases).real.sum(axis=1)
-        p.ramp = 1 if x == 1 else x - math.sin(2 * math.pi * x) / (2 * math.pi)
-        p.common_pressure = now[0]
-        now[0] = 0
-        p.prescribed = p.ramp * now
-        p.target[:] = p.prescribed + p.corrections
-        p.reference_pressure = p.common_pressure + p.pressure_offset
-        return p.ramp * phases
+    def set_targets(self, clock: Clock, p: ControlState) -> None:
+        """The same on the host."""
+        targets = self.targets(clock, p)
+        p.target[:], p.amplitudes[:] = targets.pop("target"), targets.pop("amplitudes")
+        for name, value in targets.items():
+            setattr(p, name, value)
 
     def update_outlets(self, p: ControlState) -> None:
         """Choose the outlets' densities for the next few steps, from the flow that now leaves each opening."""
@@ -209,7 +226,7 @@ class OutletControl:
 
         # At a new density, the flow will be outflow - (density - target) / z. With the absorber, that gives
         # density = no_flow_density - inner_resistance x ideal_flow.
-        stiffness = SOFTER if p.head_start and len(self._phase_rates) == 1 and len(self._inlets) else STIFFNESS
+        stiffness = SOFTER if p.head_start and not self.is_periodic and len(self._inlets) else STIFFNESS
         absorber_rate = stiffness * self.every / self.crossing_steps
         factor = 1 + absorber_rate
         no_flow_density = (p.absorber_densities + factor * (z * outflow + p.target[self._outlets])) / (1 + factor)
