@@ -71,10 +71,12 @@ class Rising(kit.Physics):
         return kit.Model(time_step=1.0, sets=[beads], stages=stages)
 
 
-def rising(physics=Rising):
+def rising(physics=Rising, **options):
     cube = {"shape": "box", "from": [0, 0, 0], "to": [1, 1, 1]}
     case = {"run": {"steps": 99}, "domain": {"geometry": cube, "spacing": 0.1}, "rising": {}}
-    return muphys.Simulation(case, plugins=[SimpleNamespace(muphys_physics=kit.hook(lambda: {"rising": physics}))])
+    return muphys.Simulation(
+        case, plugins=[SimpleNamespace(muphys_physics=kit.hook(lambda: {"rising": physics}))], **options
+    )
 
 
 def test_many_steps_pass_with_no_host_and_an_assertion_still_names_its_step_and_place():
@@ -104,6 +106,63 @@ def test_particles_that_a_host_adds_are_met_in_the_same_step():
         for steps in range(1, 18):
             simulation.step()
             assert set(simulation["beads", "height"]) == {2 + (steps - 1) // 5}
+
+
+def controlled(function, device="cpu"):
+    class Controlled(kit.Physics):
+        def model(self, domain):
+            beads = kit.Particles("beads", domain.extent(), np.array([[0.5, 0.5, 0.5]]))
+            beads.declare(HEIGHT, 0)
+            p = kit.Parameters(total=0.0, wave=np.zeros(2), gains=kit.Lookup([0, 0]), fixed=3.0)
+            p.declare(["total", "wave", "gains"])
+            stages = [
+                kit.Control("follow", function, parameters=p, phase="prepare"),
+                kit.Map("rise", lambda i, p: p.wave[1] + p.gains[i.id + 1], beads, [HEIGHT], parameters=p),
+            ]
+            series = [kit.Host("tell", lambda clock, p: {"total": p.total}, parameters=p)]
+            return kit.Model(time_step=0.5, sets=[beads], stages=stages, series=series)
+
+    return rising(Controlled, device=device)
+
+
+def follow(clock, p):
+    wave = np.array([clock.time_step, kit.sin(clock.time)])
+    return {"total": p.total + clock.step + 1e-9, "wave": wave, "gains": np.array([0, p.fixed * (clock.step % 7)])}
+
+
+@pytest.mark.parametrize("device", ["cpu", "python", "cuda"])
+def test_a_control_sets_parameters_in_float64_for_the_kernels_and_the_host(device):
+    with standing_in("standin"), controlled(follow, device) as simulation, counting_host_calls() as calls:
+        simulation.step(100)
+        assert simulation.series()["total"] == pytest.approx(99 * 50 + 1e-7, rel=1e-13)
+        assert simulation["beads", "height"] == pytest.approx(np.sin(49.5) + 3 * (99 % 7), rel=1e-6)
+        assert device != "cpu" or calls.call_count < 10
+
+
+@pytest.mark.parametrize(
+    ("function", "words"),
+    [
+        (lambda clock, p: 1.0, "must return a dict of parameters that change: total, wave, gains"),
+        (lambda clock, p: {"fixed": 1.0}, "must return a dict of parameters that change"),
+        (lambda clock, p: {"wave": clock.time}, r"returns shape \(\) for wave, whose shape is \(2,\)"),
+        (lambda clock, p: kit.require(clock.time < 1, "late") or {}, "cannot use require"),
+    ],
+)
+def test_a_control_that_cannot_be_compiled_is_refused(function, words):
+    with pytest.raises(muphys.InputError, match=words):
+        controlled(function)
+
+
+def test_a_pulse_calls_the_host_only_for_its_sums(tmp_path):
+    (tmp_path / "pulse.txt").write_text("".join(f"{t} {1 + 0.3 * np.sin(np.pi * t)}\n" for t in np.linspace(0, 2, 21)))
+    pulse = {"file": tmp_path / "pulse.txt", "mean": "0.1 mL/s"}
+    changes = {"run": {"cycles": 1, "start": "rest"}, "domain.spacing": 0.5, "lbm.openings": {"1": {"flow": pulse}}}
+    with muphys.Simulation("pipe", changes=changes) as simulation:
+        simulation.step(2)
+        with counting_host_calls() as calls:
+            simulation.step(100)
+        names = [simulation._loop.plan.step[call.args[1]].stage.name for call in calls.call_args_list]
+    assert "trim the outlets" in names and "drive the openings" not in names
 
 
 def lattice_on_a_gpu():

@@ -31,6 +31,10 @@ class Buffer:
 
     def replace(self, array: Array) -> None:
         Buffer.replacements += 1
+        self.point_at(array)
+
+    def point_at(self, array: Array) -> None:
+        """The same, for scratch memory, which nothing else follows."""
         self._array = np.ascontiguousarray(array)
         self.shape = array.shape
         self.dtype = array.dtype

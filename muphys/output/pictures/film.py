@@ -48,13 +48,12 @@ def _of_a_wall(frames: Path, field: str, indices: Sequence[int]) -> Panel:
     (first,) = frame_slabs(frames, 0, None)
     triangles = frame_triangles(frames)
     right, up, eye = best_view(Surface(first["position"], triangles, np.zeros(len(triangles), int)))
-    corners, weights, light = wall.seen_from(np.array([up, -right, eye]), first, triangles)
+    sight = wall.seen_from(np.array([up, -right, eye]), first, triangles)
     images = []
     for index in indices:
         (frame,) = frame_slabs(frames, index, None, positions=False)
-        values = np.sum(_sizes(frame[field])[corners] * weights, axis=2, dtype=np.float32)
-        images.append(np.where(corners[..., 0] >= 0, values, np.nan))
-    return Panel("", images, light)
+        images.append(sight.image(sight.of(_sizes(frame[field])), np.nan))
+    return Panel("", images, sight.image(sight.light, 1))
 
 
 def _of_a_lattice(frames: Path, field: str, indices: Sequence[int]) -> Panel:

@@ -26,7 +26,7 @@ def draw(lines: Path, surface: Surface, path: Path) -> None:
         speeds = norms(root["PointData/velocity"][...])[cells[:, 0]]
     turned = surface.vertices @ view.T
     low, high = turned.min(axis=0), turned.max(axis=0)
-    shadow = nearest_triangles(turned, surface.triangles)[0][..., 0] >= 0
+    shadow = nearest_triangles(turned, surface.triangles)[0]
     figure = Figure(
         (10, 1 + 8.5 * float(np.clip((high - low)[1] / (high - low)[0], 0.2, 1))), dpi=110, layout="constrained"
     )

@@ -1,6 +1,7 @@
 """A picture of a wall's last frame: each field on the surface itself, from the front and from behind."""
 
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,29 +18,44 @@ PIXELS = 600  # along the longer side of a view
 SHOWN = (1, 99)  # percentiles of the area that the colours span
 
 
-def nearest_triangles(turned: Array, triangles: Array) -> tuple[Array, Array]:
-    """For each pixel, the corners of the nearest triangle, or -1, and their weights there."""
-    low = turned.min(axis=0)
-    size = np.ptp(turned, axis=0)
-    coordinates = (turned - low) * (PIXELS / size[:2].max()) + 0.5 + 1e-6
+class Sight(NamedTuple):
+    """The pixels that show a wall."""
+
+    is_covered: Array  # a flag for each pixel of the picture. The others have a row for each that is
+    corners: Array  # of the nearest triangle
+    weights: Array  # of those corners
+    light: Array  # its brightness
+
+    def of(self, values: Array) -> Array:
+        return np.sum(values[self.corners] * self.weights, axis=1)
+
+    def image(self, values: Array, elsewhere: float) -> Array:
+        """Return the picture that has a value, or a row of them, in each covered pixel."""
+        image = np.full((*self.is_covered.shape, *values.shape[1:]), elsewhere, np.float32)
+        image[self.is_covered] = values
+        return image
+
+
+def nearest_triangles(turned: Array, triangles: Array) -> tuple[Array, Array, Array]:
+    """Return a flag for each pixel. For each that is set, the corners of the nearest triangle and their weights."""
+    coordinates = (turned - turned.min(axis=0)) * (PIXELS / np.ptp(turned, axis=0)[:2].max()) + 0.5 + 1e-6
     nodes, fraction, triangle = crossings(coordinates, triangles, np.array([0, 0, 1]))
     order = np.argsort(nodes[:, 2] + fraction)
-    shape = tuple(coordinates.max(axis=0)[1::-1].astype(int) + 2)
-    corners = np.full((*shape, 3), -1)
-    weights = np.zeros((*shape, 3))
-    x, y, _ = nodes[order].T
-    hit = triangles[triangle[order]]
-    spokes = coordinates[hit, :2] - nodes[order, None, :2]
+    nearest = np.full(coordinates.max(axis=0)[1::-1].astype(int) + 2, -1)
+    nearest[nodes[order, 1], nodes[order, 0]] = order
+    shown = nearest[nearest >= 0]
+    corners = triangles[triangle[shown]]
+    spokes = coordinates[corners, :2] - nodes[shown, None, :2]
     fans = np.abs(np.cross(spokes[..., 0], spokes[..., 1])) + 1e-30
-    corners[y, x], weights[y, x] = hit, fans / fans.sum(axis=1, keepdims=True)
-    return corners, weights
+    return nearest >= 0, corners, fans / fans.sum(axis=1, keepdims=True)
 
 
-def seen_from(view: Array, frame: dict[str, Array], triangles: Array) -> tuple[Array, Array, Array]:
-    """Return the same for a wall that is turned by a matrix, and how bright each pixel is."""
-    corners, weights = nearest_triangles(frame["position"] @ view.T, triangles)
-    normals = unit(np.einsum("yxc,yxck->yxk", weights, (frame["normal"] @ view.T)[corners]))
-    return corners, weights, np.minimum(0.3 + 0.75 * lighting(normals * np.sign(normals[..., 2:])), 1)
+def seen_from(view: Array, frame: dict[str, Array], triangles: Array) -> Sight:
+    """Look at a wall that is turned by a matrix."""
+    is_covered, corners, weights = nearest_triangles(frame["position"] @ view.T, triangles)
+    normals = unit(np.einsum("nc,nck->nk", weights, (frame["normal"] @ view.T)[corners]))
+    light = np.minimum(0.3 + 0.75 * lighting(normals * np.sign(normals[:, 2:])), 1)
+    return Sight(is_covered, corners, weights, light)
 
 
 def _limits(values: Array, areas: Array) -> Array:
@@ -58,7 +74,7 @@ def draw(frames: Path, wall: View, surface: Surface, title: str, path: Path) -> 
     (frame,) = frame_slabs(frames, len(times) - 1, None)
     sides = np.array([[up, -right, eye], [up, right, -eye]])  # lying down, and rolled over
     views = [seen_from(side, frame, frame_triangles(frames)) for side in sides]
-    high, wide = views[0][0].shape[:2]
+    high, wide = views[0].is_covered.shape
     figure = Figure((12, 0.5 + len(wall.drawn) * np.clip(5.4 * high / wide, 1.4, 5)), dpi=110, layout="constrained")
     FigureCanvasAgg(figure)
     figure.suptitle(f"{title} at t = {show(times[-1], 's')}, from two sides", parse_math=False)
@@ -71,12 +87,12 @@ def draw(frames: Path, wall: View, surface: Surface, title: str, path: Path) -> 
         colours = ScalarMappable(
             (LogNorm if scale == "log" and most > 10 * least > 0 else Normalize)(least, most), "turbo"
         )
-        for plot, (corners, weights, light) in zip(row, views, strict=True):
-            image = colours.to_rgba(np.clip(np.sum(values[corners] * weights, axis=2), least, most))
-            image[np.any(frame["area"][corners] == 0, axis=2)] = 0.8
-            image[..., :3] *= light[..., None]
-            image[..., 3] = corners[..., 0] >= 0
-            plot.imshow(image, origin="lower")
+        for plot, sight in zip(row, views, strict=True):
+            shades = colours.to_rgba(np.clip(sight.of(values), least, most))
+            shades[np.any(frame["area"][sight.corners] == 0, axis=1), :3] = 0.8
+            shades[:, :3] *= sight.light[:, None]
+            shades[:, 3] = 1
+            plot.imshow(sight.image(shades, 0), origin="lower")
             plot.set_axis_off()
         label = f"{field.name} ({field.unit})" if field.unit else field.name
         figure.colorbar(colours, ax=row, shrink=0.85, aspect=12, pad=0.01, label=label, extend="max")

@@ -57,7 +57,8 @@ class LatticeHalo:
         nodes, inward = map(np.concatenate, zip(none, *links.values(), strict=True))
         lattice.put_first(nodes)
         space = self._space = lattice.space
-        self._slots = [space.to_device(slots.of_links(lattice, nodes, inward, swapped)) for swapped in (0, 1)]
+        places = (slots.of_links(lattice, nodes, inward, swapped) for swapped in (0, 1))
+        self._slots = [space.to_device(each.astype(np.intp)) for each in places]  # or NumPy converts them in each step
         self._out, self._in = both = [space.xp.empty(len(nodes), lattice.precision) for _ in range(2)]
         edges = np.cumsum([0, *(len(keys) for keys, _ in links.values())]).tolist()
         self._messages = [{rank: data[edges[n] : edges[n + 1]] for n, rank in enumerate(links)} for data in both]

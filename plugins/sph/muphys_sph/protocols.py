@@ -54,7 +54,6 @@ class Particle(Located, Protocol):
     velocity_change: Vector  # m/s
     pressure_change: float  # Pa
     new_near_surface: float
-    new_strain_rate: Array  # 1/s
 
     # With several liquids
     fluid: int  # the number of the shape that it came from

@@ -60,7 +60,7 @@ class _Pieces:
         places = np.cumsum(last - first) - (last - first)
         along = np.array([first, last]) - swept.firsts[run[begins]]
         spans = [links.before(swept.starts[run[begins]] + along) for links in self._links]
-        self.table.replace(np.vstack([run[begins], along, places, *spans]).T)
+        self.table.point_at(np.vstack([run[begins], along, places, *spans]).T)
         self.count.array[0] = len(first)
         self.nodes = int(np.sum(last - first))
         self.chosen = (places - first)[np.cumsum(begins) - 1] + nodes
@@ -166,7 +166,7 @@ class Blocks(LatticeTraversal):
 
         def rows(nodes: Array, launch: Callable[[], None]) -> Array:
             pieces.choose(nodes)
-            out.replace(np.empty((rules.shared, pieces.nodes + PADDING), self.device.precision))
+            out.point_at(np.empty((rules.shared, pieces.nodes + PADDING), self.device.precision))
             launch()
             return out.array[:, : len(nodes)] if pieces.nodes == len(nodes) else out.array.take(pieces.chosen, axis=1)
 

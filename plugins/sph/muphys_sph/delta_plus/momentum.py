@@ -19,7 +19,16 @@ import numpy as np
 from muphys.kit import Field, PairSum, Parameters, Vector, cross, dot, expect, maximum, minimum, norm, where
 from muphys_sph.delta_plus.volume import acting_correction
 from muphys_sph.equations import terms
-from muphys_sph.equations.renormalisation import NEAR, at_the_surface, entries, in_plane, moments, ramp, renormalisation
+from muphys_sph.equations.renormalisation import (
+    NEAR,
+    at_the_surface,
+    entries,
+    in_plane,
+    moments,
+    ramp,
+    renormalisation,
+    stored_matrix,
+)
 from muphys_sph.fields import ACCELERATION, CONTACT_WEIGHT, DENSITY_RATE, ELASTIC, FLUID, MOVING_WALLS, SURFACE, Sets
 from muphys_sph.materials import gas
 from muphys_sph.protocols import Constants, Neighbour, Particle, Sums
@@ -189,7 +198,7 @@ def rates(i: Particle, sums: Sums, p: Constants) -> dict[Field | str, float | Ve
 
 def force_stage(sets: Sets, p: Parameters) -> PairSum:
     identity = np.array([float(row == column) for row, column in entries(p)])
-    matrix = Field("renormalisation", shape=identity.shape)
+    matrix = stored_matrix(p)
     sets.fluid.declare(matrix, identity)
     sets.fluid.declare(SURFACE, 0)
     writes = [ACCELERATION, DENSITY_RATE, CONTACT_WEIGHT, SURFACE, matrix]

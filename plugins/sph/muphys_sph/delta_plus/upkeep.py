@@ -25,7 +25,7 @@ from muphys_sph import fields
 from muphys_sph.delta_plus import shifting, velocity_filter, volume
 from muphys_sph.equations import terms
 from muphys_sph.equations.kernels import weight
-from muphys_sph.equations.renormalisation import entries, moments, pseudo_inverse, ramp
+from muphys_sph.equations.renormalisation import entries, moments, pseudo_inverse, ramp, stored_matrix
 from muphys_sph.fields import Sets
 from muphys_sph.protocols import Constants, Neighbour, Particle, Sums, Timing
 from muphys_sph.scheme.forces import pair_terms
@@ -41,6 +41,9 @@ PRESSURE_CHANGE = Field("pressure_change", "Pa")
 VOLUME_CORRECTION = Field("volume_correction", "1/s")
 NEAR_SURFACE = Field("near_surface")
 NEW_NEAR_SURFACE = Field("new_near_surface")
+# Neighbours read the old strain rate while the new one is found. That waits in the field of the matrix B, which is not
+# needed again before the forces renew it. A field of its own would add a tenth to a run's memory.
+NEW_STRAIN_RATE = "renormalisation"
 
 
 def concentration(i: Particle, j: Neighbour, m: Meeting, p: Constants) -> Sums:
@@ -77,7 +80,7 @@ def changes(i: Particle, sums: Sums, p: Constants) -> Sums:
         "velocity_change": velocity_gradient @ shift + interval * velocity_filter.damping(sums, h, p),
         "pressure_change": dot(sums["pressure"], renormalising @ shift),
         "volume_correction": volume.correction(i, sums, agitation, h, p),
-        "new_strain_rate": velocity_filter.strain_rate(velocity_gradient, p),
+        NEW_STRAIN_RATE: velocity_filter.strain_rate(velocity_gradient, p),
         "new_near_surface": maximum(exposed, fading * sums["near_surface"] / sums["liquid"]),
     }
 
@@ -96,7 +99,7 @@ def changed(i: Particle, p: Constants) -> dict[Field | str, float | Vector]:
         fields.PRESSURE: i.pressure + i.pressure_change,
         fields.VOLUME: i.mass / density,
         NEAR_SURFACE: i.new_near_surface,
-        "strain_rate": i.new_strain_rate,
+        "strain_rate": getattr(i, NEW_STRAIN_RATE),
     }
 
 
@@ -110,13 +113,12 @@ def declare_nearness(fluid: Particles, distances: Array, p: Parameters) -> None:
 
 def stages(sets: Sets, p: Parameters) -> list[Stage]:
     fluid = sets.fluid
-    strain, new_strain = (Field(name, "1/s", (len(entries(p)),)) for name in ("strain_rate", "new_strain_rate"))
-    found = [SHIFT, VELOCITY_CHANGE, PRESSURE_CHANGE, NEW_NEAR_SURFACE, new_strain]
-    for field in found[1:]:
+    strain = Field("strain_rate", "1/s", (len(entries(p)),))
+    for field in VELOCITY_CHANGE, PRESSURE_CHANGE, NEW_NEAR_SURFACE:
         fluid.declare(field)
     for field in SHIFT, VOLUME_CORRECTION, strain:
         fluid.declare(field, 0)
-    found.append(VOLUME_CORRECTION)
+    found = [SHIFT, VELOCITY_CHANGE, PRESSURE_CHANGE, NEW_NEAR_SURFACE, stored_matrix(p), VOLUME_CORRECTION]
     everywhere = [shifting.crowding, concentration]
     table = table_of(Interaction([*everywhere, gradients, velocity_filter.roughness]), Interaction(everywhere))
     over = dict.fromkeys([fluid, *sets.bounds], p.cutoff)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from muphys.kit import Array, Vector, cross, dot, inverse, maximum, minimum
+from muphys.kit import Array, Field, Vector, cross, dot, inverse, maximum, minimum
 from muphys_sph.protocols import Constants
 
 SURFACE_DETERMINANTS = 0.7, 0.5  # det M, between which a particle becomes one of the free surface
@@ -31,6 +31,11 @@ class Renormalisation(NamedTuple):
 def entries(p: Constants) -> list[tuple[int, int]]:
     """The row and column of each stored entry of a symmetric matrix: three in 2-D, and six in 3-D."""
     return list(combinations_with_replacement(p.axes, 2))
+
+
+def stored_matrix(p: Constants) -> Field:
+    """The field that holds those entries of B, from the sum of the forces to that of the divergence."""
+    return Field("renormalisation", shape=(len(entries(p)),))
 
 
 def moments(gradient: Vector, r: Vector, p: Constants) -> Array:
