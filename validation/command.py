@@ -99,7 +99,11 @@ def main(checks: Mapping[str, Check], arguments: Sequence[str] | None = None, lo
         print("\n".join(f"{name:<{max(map(len, checks))}}  {_title(check)}" for name, check in checks.items()))
         return 0
     names = options.names or checks
-    work = {name: (checks[name], Trial(options.out / name, options.shared, options.threads)) for name in names}
+    out, shared = (
+        options.out.absolute(),
+        options.shared.absolute(),
+    )  # a path within a case starts from the case's folder
+    work = {name: (checks[name], Trial(out / name, shared, options.threads)) for name in names}
     if options.jobs == 1:
         found = {name: _run(*each) for name, each in work.items()}
     else:

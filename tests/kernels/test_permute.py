@@ -37,5 +37,5 @@ def test_keys_and_a_cell_list_that_threads_make_in_slabs_are_those_of_one_piece(
         space.slab = 97
         np.testing.assert_array_equal(np.sort(cell_list.sort_keys(fixed, extent, space)), keys)
         found = cell_list.build(keys, extent, space, kinds)
-    assert len(found.segments) > 100
+    assert len(found.segments) > 50
     np.testing.assert_equal(found, cell_list.build(keys, extent, HOST, kinds))

@@ -82,3 +82,10 @@ def test_a_sum_over_a_lattice_takes_each_fluid_node_once(tmp_path):
         return toy_model(lattice, series=[total])
 
     assert run_toys(tmp_path, {"toy": model}).series["total"][-1] == values.sum()
+
+
+@pytest.mark.parametrize("how", ["sum", "max"])
+def test_an_item_of_no_group_is_left_out(how):
+    groups = np.tile([0, 1, -1, 2], 10)
+    found = reduced(np.arange(40.0), group=groups, by=GROUP, groups=2, how=how)
+    assert found.ravel().tolist() == [getattr(np, how)(np.arange(n, 40, 4)) for n in (0, 1)]

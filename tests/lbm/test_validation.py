@@ -43,6 +43,23 @@ def test_a_run_that_fails_does_not_stop_the_next_check(tmp_path, capsys):
     assert "failed: bad\npassed: good" in capsys.readouterr().out
 
 
+def holding(trial):
+    yield equal("the folder is absolute", trial.folder.is_absolute(), True)
+    yield equal("threads", trial.threads, 1)
+
+
+def broken(trial):
+    yield equal("x", {}["missing"], 1)
+
+
+def test_checks_run_side_by_side_and_a_fault_in_one_ends_no_other(tmp_path, capsys, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert main({"broken": broken, "holding": holding}, ["--jobs", "2"], longest=["holding"]) == 1
+    printed = capsys.readouterr().out
+    assert "KeyError: 'missing'" in printed and printed.endswith("failed: broken\npassed: holding\n")
+    assert (tmp_path / "results/validation/holding/table.txt").read_text().count("ok") == 2
+
+
 def test_checks_that_are_skipped_without_the_shared_folder_do_not_pass(tmp_path, capsys):
     assert main(CHECKS, ["inspect", "carotid", "--shared", str(tmp_path / "none"), "--out", str(tmp_path)]) == 2
     assert "skipped: inspect, carotid" in capsys.readouterr().out

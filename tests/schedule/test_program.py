@@ -132,7 +132,8 @@ def follow(clock, p):
 
 @pytest.mark.parametrize("device", ["cpu", "python", "cuda"])
 def test_a_control_sets_parameters_in_float64_for_the_kernels_and_the_host(device):
-    with standing_in("standin"), controlled(follow, device) as simulation, counting_host_calls() as calls:
+    kind = "standin" if device == "cuda" else "cpu"
+    with standing_in(kind), controlled(follow, device) as simulation, counting_host_calls() as calls:
         simulation.step(100)
         assert simulation.series()["total"] == pytest.approx(99 * 50 + 1e-7, rel=1e-13)
         assert simulation["beads", "height"] == pytest.approx(np.sin(49.5) + 3 * (99 % 7), rel=1e-6)

@@ -9,16 +9,19 @@ import numpy as np
 
 from muphys import sums
 from muphys.arrays import Array
+from muphys.domain.storage.buffer import integers
 from muphys.domain.storage.fields import Field, ItemSet
 from muphys.kernels.backends.device import Device
 from muphys.kernels.backends.partials import Partials, ranked, unranked
-from muphys.kernels.ir.functions import where
+from muphys.kernels.ir.functions import expect, where
 from muphys.kernels.ir.value import BITS, FLOATS, FunctionError, Value
 from muphys.kernels.stages.loops import BetweenSweeps
 from muphys.kernels.stages.stage import Deliver, Stage, Subtotal, Task
-from muphys.kernels.tracing.assertions import Assertions, Violation
+from muphys.kernels.tracing.assertions import ITEM, STAGE, Assertions, Violation
 from muphys.kernels.tracing.items import Trace
 from muphys.ranks import NOTHING
+
+NO_GROUP = f"{{}} of {ITEM} is not from 0 to {{}}, so the stage {STAGE} leaves it out. Raise its `groups`."
 
 
 def _add_exactly(partials: Partials, at: Any, value: Value, active: Value) -> None:
@@ -57,12 +60,17 @@ class Reduce(Stage):
             returned = self.call(self.function, [item], code, partial(code.first, left))
             parts = np.hstack(returned if isinstance(returned, tuple) else [returned], dtype=object)
             values = [sign * (x if isinstance(x, Value) else code.value(x, code.real)) for x in parts]
-            first = 0 if self.by is None else code.value(getattr(item, self.by.name)) * len(values)
+            first, active = 0, code.first(left)
+            if self.by is not None:
+                group = code.value(getattr(item, self.by.name))
+                is_listed = (group >= 0) & (group < code.scalar(integers(self.groups)))
+                expect(is_listed, NO_GROUP.format(self.by.name, self.groups - 1))
+                first, active = group * len(values), active & is_listed
             for n, value in enumerate(each.widened(code.width) for each in values):
                 if summing:
-                    _add_exactly(partials, (first + n) * words, value, code.first(left))
+                    _add_exactly(partials, (first + n) * words, value, active)
                 else:
-                    partials.offer_lanes(first + n, [ranked(value)], code.first(left))
+                    partials.offer_lanes(first + n, [ranked(value)], active)
             assertions.write(self.on, number, left)
         partials.hold(self.groups * len(values) * words)
         eltypes = [value.eltype for value in values]
