@@ -39,3 +39,19 @@ def test_keys_and_a_cell_list_that_threads_make_in_slabs_are_those_of_one_piece(
         found = cell_list.build(keys, extent, space, kinds)
     assert len(found.segments) > 50
     np.testing.assert_equal(found, cell_list.build(keys, extent, HOST, kinds))
+
+
+@pytest.mark.parametrize("kind", ["f4", "f8"])
+@pytest.mark.parametrize("count", [50, FEWEST + 7])
+def test_threads_pack_and_unpack_a_message_as_numpy_does(kind, count):
+    chance = np.random.default_rng(0)
+    rows = chance.normal(size=(3, 2 * count)).astype(kind)
+    chosen = chance.permutation(2 * count)[:count]
+    packed, expected = np.empty((3, count), kind), rows.copy()
+    with closing(Cpu(3, np.dtype(np.float32))) as device:
+        space = ThreadedMemory(device)
+        space.take(rows, chosen, packed)
+        np.testing.assert_array_equal(packed, rows[:, chosen])
+        space.put(rows[0], chosen, packed[2])
+    expected[0, chosen] = expected[2, chosen]
+    np.testing.assert_array_equal(rows, expected)

@@ -30,6 +30,7 @@ def reduced(values, function=lambda item, p: item.x, threads=1, precision="float
 
     def model(domain):
         items = ItemSet("items", len(values), domain.precision)
+        items.positions = lambda numbers: np.zeros((len(numbers), 3))
         items.declare(X, values)
         items.declare(GROUP, group)
         stage = kit.Reduce("reduce", function, items, lambda result, p: results.append(result), **options)

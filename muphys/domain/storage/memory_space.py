@@ -54,6 +54,10 @@ class MemorySpace:
     def take(self, rows: Array, chosen: Array, out: Array) -> None:
         rows.take(chosen, axis=-1, out=out, mode="clip")  # the default mode would make a copy
 
+    def put(self, row: Array, chosen: Array, values: Array) -> None:
+        """The reverse of `take`, for one row. No place may be chosen twice."""
+        row[chosen] = values
+
     def reorder(self, arrays: Iterable[Array], order: Array) -> None:
         """Put these items at the start of every row. A row at a time needs little memory."""
         for rows in arrays:

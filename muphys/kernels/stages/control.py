@@ -11,14 +11,14 @@ from muphys.kernels.backends.device import Device
 from muphys.kernels.ir.clock import STEP, TIMES
 from muphys.kernels.ir.entry import ScalarKernel
 from muphys.kernels.ir.value import FunctionError
-from muphys.kernels.stages.stage import Clock, Deliver, Stage, Task
+from muphys.kernels.stages.stage import Clock, Deliver, OnTheClock, Task
 from muphys.kernels.tracing.assertions import Violation
 from muphys.kernels.tracing.items import name_of
 from muphys.kernels.tracing.parameters import assign, hand_to_a_kernel, state_of
 
 
 @dataclass(frozen=True, eq=False)
-class Control(Stage):
+class Control(OnTheClock):
     """`function(clock, p)` returns new values of parameters, as a dict by name.
 
     It is compiled as a physics function is, but always in float64. So unlike a Host, it does not end the native loop.
@@ -59,4 +59,4 @@ class Control(Stage):
             memory = code.memory(hand_to_a_kernel(self.parameters, name))
             for n, part in enumerate(np.asarray(value, object).flat):
                 memory[n] = part
-        return Task(None, scalar=kernel)
+        return Task(None, scalar=kernel, idle_steps=self._idle())

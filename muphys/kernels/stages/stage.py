@@ -146,20 +146,30 @@ class Stage:
 
 
 @dataclass(frozen=True, eq=False)
-class Host(Stage):
-    """Plain Python on a few numbers: `function(clock, p)`, which may assign to parameters.
+class OnTheClock(Stage):
+    """A stage on a few numbers: `function(clock, p)`.
 
-    In the phase "prepare" it may also set `clock.time_step`, which then bounds the step that is starting.
-    `idle_steps(clock, p)` may tell in how many of the next steps the function would do nothing, so that it need not be
-    called in them.
+    `idle_steps(clock, p)` may tell in how many of the next steps the function would change nothing, so that the host
+    need not call it in them.
     """
 
     idle_steps: Callable[[Clock, Any], int] | None = field(default=None, kw_only=True)
+
+    def _idle(self) -> Callable[[Clock], int] | None:
+        idle = self.idle_steps
+        return (lambda clock: int(idle(clock, self.parameters))) if idle else None
+
+
+@dataclass(frozen=True, eq=False)
+class Host(OnTheClock):
+    """Plain Python, which may assign to parameters.
+
+    In the phase "prepare" it may also set `clock.time_step`, which then bounds the step that is starting.
+    """
 
     def task(self, device: Device, deliver: Deliver) -> Task:
         def finish(clock: Clock) -> Sequence[Violation]:
             deliver(self.function(clock, self.parameters))
             return ()
 
-        idle = self.idle_steps
-        return Task(None, finish=finish, idle_steps=(lambda clock: int(idle(clock, self.parameters))) if idle else None)
+        return Task(None, finish=finish, idle_steps=self._idle())

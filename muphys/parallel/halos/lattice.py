@@ -76,6 +76,6 @@ class LatticeHalo:
 
         def finish() -> None:
             wait()
-            stored[self._slots[1 - swapped]] = self._in
+            self._space.put(stored, self._slots[1 - swapped], self._in)
 
         return finish

@@ -281,19 +281,15 @@ def add_openings(
 def driving_stages(control: OutletControl, parameters: Parameters, *, is_a_start: bool) -> list[Stage]:
     """A coarse start seeks only the periodic state, so it need not wait for its Windkessels to drain."""
 
-    def drive_steadily(clock: Clock, p: OpeningParameters) -> None:
-        if not control.is_idle(clock, p):
-            control.set_targets(clock, p)
-
     def settle(clock: Clock, p: OpeningParameters) -> None:
         if control.begins_a_cycle(clock):
             control.settle_chambers(p)
 
     common: dict[str, Any] = {"parameters": parameters, "phase": "prepare"}
-    if not control.is_periodic:
-        return [Host("drive the openings", drive_steadily, idle_steps=control.idle_steps, **common)]
-    settling = Host("settle the Windkessels", settle, idle_steps=control.steps_within_the_cycle, **common)
-    return [*([settling] if is_a_start else []), Control("drive the openings", control.targets, **common)]
+    driving = Control("drive the openings", control.targets, idle_steps=control.idle_steps, **common)
+    if is_a_start and control.is_periodic:
+        return [Host("settle the Windkessels", settle, idle_steps=control.steps_within_the_cycle, **common), driving]
+    return [driving]
 
 
 def trimming_stages(boundaries: Sequence[Boundary], control: OutletControl, parameters: Parameters) -> list[Reduce]:

@@ -191,12 +191,10 @@ class OutletControl:
         above = pressures[self._outlets] - p.prescribed[self._outlets] * self._pressure_unit
         return float(above[is_held].mean() if is_held.any() else above.mean())
 
-    def is_idle(self, clock: Clock, p: ControlState) -> bool:
-        """Once a steady flow has risen, the targets change only in the step after `update_outlets`."""
-        return clock.step + p.head_start > self.ramp_steps and (clock.step - 1) % self.every > 0
-
     def idle_steps(self, clock: Clock, p: ControlState) -> int:
-        return -clock.step % self.every if clock.step + p.head_start > self.ramp_steps else 0
+        """Once a steady flow has risen, the targets change only in the step after `update_outlets`."""
+        has_risen = not self.is_periodic and clock.step + p.head_start > self.ramp_steps
+        return -clock.step % self.every if has_risen else 0
 
     def targets(self, clock: Clock, p: ControlState) -> dict[str, Any]:
         """Return the parameters that follow the waveforms, for this step."""
