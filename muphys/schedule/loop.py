@@ -64,6 +64,7 @@ class TimeLoop:
         self._make_tables()
         self.prime()
         row = self.measure()
+        give_back_freed_memory()
         if isinstance(plan.watcher, WhenSteady):
             plan.watcher.follow(
                 lambda: finite.columns_of(self.measure()), finite.columns_of(row), from_rest=self.start.from_rest

@@ -28,7 +28,7 @@ class RemoteNodes:
         asked = ranks.sparse_alltoall({rank: keys[owners == rank] for rank in distinct(owners).tolist()})
         numbers = {rank: lattice.fluid.numbers(theirs) for rank, theirs in asked.items()}
         own = distinct(np.concatenate([np.zeros(0, int), *(each[each >= 0] for each in numbers.values())]))
-        self._own = put(own)
+        self._own = put(own.astype(np.int32))  # a rank has fewer nodes than that counts
         self._is_all_here = ranks.size == 1 and len(own) == len(keys)  # then no table of routes is needed
         if self._is_all_here:
             self.is_fluid[:] = True
@@ -51,7 +51,7 @@ class RemoteNodes:
         space, ranks = self._lattice.space, self._lattice.ranks
         own = out[: len(self._own)] if self._is_all_here else space.xp.empty((len(self._own), out.shape[1]), out.dtype)
         for first in range(0, len(own), space.slab):
-            for column, values in enumerate(evaluate(self._own[first : first + space.slab])):
+            for column, values in enumerate(evaluate(self._own[first : first + space.slab].astype(np.int64))):
                 own[first : first + space.slab, column] = values
         if self._is_all_here:
             return
@@ -71,4 +71,4 @@ class RemoteNodes:
         if self._lattice.ranks.size > 1:
             self.rows(evaluate, out.T)
         elif len(self._own):
-            out[:, : len(self._own)] = evaluate(self._own)
+            out[:, : len(self._own)] = evaluate(self._own.astype(np.int64))
