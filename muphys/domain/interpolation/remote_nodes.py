@@ -28,7 +28,7 @@ class RemoteNodes:
         asked = ranks.sparse_alltoall({rank: keys[owners == rank] for rank in distinct(owners).tolist()})
         numbers = {rank: lattice.fluid.numbers(theirs) for rank, theirs in asked.items()}
         own = distinct(np.concatenate([np.zeros(0, int), *(each[each >= 0] for each in numbers.values())]))
-        self._own = put(own.astype(np.int32))  # a rank has fewer nodes than that counts
+        self._own = put(own.astype(np.int32))  # a rank has under 2³¹ nodes
         self._is_all_here = ranks.size == 1 and len(own) == len(keys)  # then no table of routes is needed
         if self._is_all_here:
             self.is_fluid[:] = True

@@ -84,7 +84,7 @@ def _slots_of(runs: Array, starts: Array, keys: Array, velocity: Array, rows: Ar
     found = np.empty(len(keys), np.uint32)
     run = 0
     for n, key in enumerate(keys):
-        if key < starts[run] or (run + 1 < len(starts) and key >= starts[run + 1]):  # most links follow their like
+        if key < starts[run] or (run + 1 < len(starts) and key >= starts[run + 1]):  # links come in order
             run = np.searchsorted(starts, key, "right") - 1
         found[n] = rows[velocity[n]] + runs[run, columns[velocity[n]]] + key - starts[run]
     return found
