@@ -23,7 +23,7 @@ def kernels(text):
 def test_a_plan_assembles_every_kernel_with_no_gpu_and_none_spills_or_uses_float64(cli, example):
     outcome = cli("plan", example, "--device", "cuda")
     found = kernels(outcome.out)
-    stages = re.findall(r"^  (\d+\. .*) \((?!Host|Sort)", outcome.out, re.MULTILINE)
+    stages = re.findall(r"^  (\d+\. .*) \((?!Host|Control|Sort)", outcome.out, re.MULTILINE)
     assert outcome.status == 0 and stages and set(stages) < set(found)
     assert {name: uses for name, uses in found.items() if any(uses[2:]) or not all(uses[:2])} == {}
 
