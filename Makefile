@@ -46,10 +46,10 @@ docs: $(VENV)/.run
 fuzz: $(VENV)/.test
 	PYTHONPATH=tests $(BIN)/python -m fuzzing $(ARGS)
 
-validate: $(VENV)/.run
+validate: $(VENV)/.ranks
 	$(BIN)/python -m validation $(ARGS)
 
-bench: $(VENV)/.run
+bench: $(VENV)/.ranks
 	$(BIN)/python -m benchmarks $(ARGS)
 
 test-gpu: $(VENV)/.test $(VENV)/.cuda
@@ -58,6 +58,10 @@ test-gpu: $(VENV)/.test $(VENV)/.cuda
 
 bench-gpu: $(VENV)/.cuda
 	$(BIN)/python -m benchmarks --families gpu $(ARGS)
+
+$(VENV)/.ranks: $(VENV)/.run
+	$(INSTALL) --editable '.[mpi,scotch]'
+	@touch $@
 
 $(VENV)/.cuda: $(VENV)/.run
 	$(INSTALL) --editable '.[cuda$(CUDA)]'

@@ -5,9 +5,6 @@ from contextlib import closing
 import numpy as np
 import pytest
 
-from muphys.domain.particles import cell_list
-from muphys.domain.particles.extent import Extent
-from muphys.domain.storage.memory_space import HOST
 from muphys.kernels.backends.cpu.device import Cpu
 from muphys.kernels.backends.cpu.permute import FEWEST, ThreadedMemory
 
@@ -24,21 +21,6 @@ def test_every_row_takes_the_order_and_keeps_what_lies_beyond(threads):
             space.reorder(arrays, order)
             for rows, wanted in zip(arrays, expected, strict=True):
                 np.testing.assert_array_equal(rows, wanted)
-
-
-@pytest.mark.parametrize("has_kinds", [False, True])
-def test_keys_and_a_cell_list_that_threads_make_in_slabs_are_those_of_one_piece(has_kinds):
-    extent = Extent(np.zeros(3), np.ones(3), 0.05, np.zeros(3, bool), False, np.dtype(np.float32))
-    fixed = extent.fixed(np.random.default_rng(0).uniform(size=(3000, 3)))
-    keys = np.sort(cell_list.sort_keys(fixed, extent, HOST))
-    kinds = cell_list.cells_of(keys, extent) % 32 > 20 if has_kinds else None
-    with closing(Cpu(3, np.dtype(np.float32))) as device:
-        space = ThreadedMemory(device)
-        space.slab = 97
-        np.testing.assert_array_equal(np.sort(cell_list.sort_keys(fixed, extent, space)), keys)
-        found = cell_list.build(keys, extent, space, kinds)
-    assert len(found.segments) > 50
-    np.testing.assert_equal(found, cell_list.build(keys, extent, HOST, kinds))
 
 
 @pytest.mark.parametrize("kind", ["f4", "f8"])

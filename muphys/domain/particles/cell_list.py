@@ -10,7 +10,7 @@ make each list a range, so one array serves as both, and no cell can overflow:
     GRIDMAT[c][n] = gridmat[c] + n        NGRID[c] = gridmat[c + 1] - gridmat[c]
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -35,15 +35,16 @@ def _from_corner(fixed: Array) -> Array:
     return (fixed >> 8 * fixed.itemsize - 32).astype(np.int64) + 2**31
 
 
+def _slabs(count: int, space: MemorySpace) -> Iterator[slice]:
+    return (slice(first, first + space.slab) for first in range(0, count, space.slab))
+
+
 def sort_keys(fixed: Array, extent: Extent, space: MemorySpace) -> Array:
     across, deep, _ = extent.cells.tolist()
     keys = space.xp.empty(fixed.shape[1], np.int64)
-
-    def fill(slab: slice) -> None:
+    for slab in _slabs(len(keys), space):
         x, y, z = _from_corner(fixed[:, slab])
         keys[slab] = ((y * deep >> 32) * across + (x * across >> 32) << 32) + z
-
-    space.by_slabs(fill, len(keys))
     return keys
 
 
@@ -83,27 +84,22 @@ def tiles_of(keys: Array, extent: Extent) -> Array:
 def build(keys: Array, extent: Extent, space: MemorySpace, kinds: Array | None = None) -> CellList:
     """Build the cell list of sorted keys. No segment holds two `kinds` of particle, which must differ in layer."""
     xp = space.xp
-
-    def of_slab(slab: slice) -> tuple[Array, Array, Array]:
-        """Return the lowest layer and first cell of each segment that starts here, and each cell's first particle."""
-        before = max(slab.start - 1, 0)
-        cells = cells_of(keys[slab], extent)
-        rises = np.diff(cells, prepend=cells_of(keys[before : slab.start], extent) if slab.start else -2 * GAP)
-        ends = rises > GAP
-        if kinds is not None:
-            ends |= np.diff(kinds[slab], prepend=kinds[before])
-        heads = np.flatnonzero(ends)
-        rises[heads] = 1  # now the number of layers that start at each particle
-        starts = space.repeat(xp.arange(slab.start, slab.stop, dtype=np.int32), rises)
-        return cells[heads], np.cumsum(rises)[heads] - 1, starts
-
+    last = -2 * GAP
     layers = 0
     lowest, first_cells, starts = ([xp.zeros(0, kind)] for kind in (np.int64, np.int64, np.int32))
-    for own_lowest, own_first_cells, own_starts in space.by_slabs(of_slab, len(keys)):
-        lowest.append(own_lowest)
-        first_cells.append(layers + own_first_cells)
-        starts.append(own_starts)
-        layers += len(own_starts)
+    for slab in _slabs(len(keys), space):
+        cells = cells_of(keys[slab], extent)
+        rises = np.diff(cells, prepend=last)
+        ends = rises > GAP
+        if kinds is not None:
+            ends |= np.diff(kinds[slab], prepend=kinds[max(slab.start - 1, 0)])
+        heads = np.flatnonzero(ends)
+        rises[heads] = 1  # now the number of layers that start at each particle
+        lowest.append(cells[heads])
+        first_cells.append(layers + np.cumsum(rises)[heads] - 1)
+        starts.append(space.repeat(xp.arange(slab.start, slab.start + len(cells), dtype=np.int32), rises))
+        last = cells[-1]
+        layers = layers + len(starts[-1])
     cells, at = np.concatenate(lowest), np.concatenate(first_cells)
     table = np.stack([cells >> 32, cells & 2**32 - 1, np.diff(at, append=layers), at], axis=1)
     return CellList(table.astype(np.int32), np.concatenate([*starts, xp.full(1, len(keys), np.int32)]))

@@ -5,7 +5,7 @@ step is written once for both: it gets arrays from `live` and `xp`, and NumPy's 
 """
 
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +13,6 @@ from muphys.arrays import Array
 from muphys.domain.storage.buffer import Buffer, zeros
 from muphys.ranks import Ranks
 
-T = TypeVar("T")
 Columns = Callable[[Array], list[Array]]  # from numbers of items to arrays, whose last axis is those items
 
 
@@ -43,13 +42,6 @@ class MemorySpace:
 
     def rows(self, count: int, length: int, dtype: Any) -> Array:
         return zeros(count, length, dtype)
-
-    def by_slabs(self, function: Callable[[slice], T], count: int) -> list[T]:
-        """Call a function for each slab of so many items, perhaps on several threads. Return the results in order."""
-        return [function(part) for part in self._slabs(count)]
-
-    def _slabs(self, count: int) -> list[slice]:
-        return [slice(first, min(first + self.slab, count)) for first in range(0, count, self.slab)]
 
     def take(self, rows: Array, chosen: Array, out: Array) -> None:
         rows.take(chosen, axis=-1, out=out, mode="clip")  # the default mode would make a copy

@@ -1,18 +1,16 @@
-"""Moving the host's memory on all the threads: to sort a large set, and to pack and unpack large messages."""
+"""Moving the host's memory on all the threads: to reorder a large set, and to pack and unpack large messages."""
 
-from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Iterable
 from typing import Literal
 
 import numpy as np
 
 from muphys.arrays import Array
 from muphys.domain.storage.buffer import PADDING, Buffer, integers
-from muphys.domain.storage.memory_space import MemorySpace, T
+from muphys.domain.storage.memory_space import MemorySpace
 from muphys.kernels.backends.device import Device, Launch
 
 FEWEST = 1 << 13  # numbers in a row; for fewer, the launches cost more than they save
-SLABS_A_THREAD = 2  # at least, to make up for starting it
 NONE = np.zeros(0, np.int64)
 
 Move = Literal["gather", "scatter", "copy"]
@@ -26,14 +24,6 @@ class ThreadedMemory(MemorySpace):
         self._count = integers(0)
         self._source, self._target, self._chosen = Buffer(NONE), Buffer(NONE), Buffer(NONE)
         self._kernels: dict[tuple[Move, int], Launch] = {}  # also by the size of an element
-
-    def by_slabs(self, function: Callable[[slice], T], count: int) -> list[T]:
-        """NumPy releases the GIL while it works on a slab."""
-        slabs = self._slabs(count)
-        if (threads := min(self._device.threads, len(slabs) // SLABS_A_THREAD)) < 2:
-            return super().by_slabs(function, count)
-        with ThreadPoolExecutor(threads) as pool:
-            return list(pool.map(function, slabs))
 
     def _compile(self, move: Move) -> Launch:
         code = self._device.code()
