@@ -17,6 +17,7 @@ LIMB = 32
 MASK = (1 << LIMB) - 1
 FINITE, WORDS = 67, 70  # words for finite values, and in all; anything in the others makes the sum NaN
 UNIT = 1075  # the lowest bit of the first word is worth 2^-UNIT
+OVERFLOW = 2**1024 - 2**970 << UNIT  # the least sum that rounds to infinity
 
 
 def limbs(bits: Any, size: int, where: Callable[..., Any]) -> tuple[Any, list[Any]]:
@@ -62,7 +63,7 @@ def rounded(words: Array) -> Array:
     used = np.nonzero(words[:, :FINITE])
     for number, place, word in zip(*(column.tolist() for column in (*used, words[used])), strict=True):
         totals[number] += word << LIMB * place
-    values = [t / (1 << UNIT) if t.bit_length() < UNIT + 1024 else math.inf if t > 0 else -math.inf for t in totals]
+    values = [t / (1 << UNIT) if abs(t) < OVERFLOW else math.inf if t > 0 else -math.inf for t in totals]
     return np.where(words[:, FINITE:].any(axis=1), np.nan, values)
 
 

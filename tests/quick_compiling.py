@@ -16,6 +16,7 @@ from muphys.kernels.backends.cpu.device import Cpu
 from muphys.kernels.backends.cpu.program import NativeLoop
 from muphys.kernels.backends.program import Program
 from muphys.kernels.ir import jit
+from muphys.kernels.ir.builder import KernelBuilder
 
 _optimised, _kernel, _program = jit.object_code, Cpu.kernel, Cpu.program
 DRAFT = "; a draft\n"  # starts the text of a kernel that is compiled with no optimisation at all
@@ -80,10 +81,11 @@ def kernel(device, code):
 class Drafted(Program):
     """The native loop over drafts, which is made again whenever one of them has run for long enough."""
 
-    def __init__(self, device, tasks, clocks):
-        super().__init__(tasks, clocks)
+    def __init__(self, device, tasks, turn):
+        super().__init__(tasks, turn)
         self._device, self._before = device, np.zeros(len(tasks))
-        self._texts = {code: code.text() for task in tasks for code in task.kernels}
+        self._kernels = [(n, x) for n, task in enumerate(tasks) for x in task.calls if isinstance(x, KernelBuilder)]
+        self._texts = {code: code.text() for _, code in self._kernels}
         self._make()
 
     def _is_draft(self, text):
@@ -94,8 +96,8 @@ class Drafted(Program):
             text = self._texts.get(code) or code.text()
             return self._device._load(Text(DRAFT * self._is_draft(text) + text, code.buffers))
 
-        self._loop = NativeLoop(self.tasks, self.clocks, self._device.code, load, self._device._pool)
-        self._drafts = [(n, self._texts[code]) for n, task in enumerate(self.tasks) for code in task.kernels]
+        self._loop = NativeLoop(self.tasks, self.turn, self._device.code(), load, self._device._pool)
+        self._drafts = [(n, self._texts[code]) for n, code in self._kernels]
         self._drafts = [(n, text) for n, text in self._drafts if self._is_draft(text)]
 
     def run(self, *where):
@@ -117,8 +119,8 @@ class Drafted(Program):
         return (self._before + self._loop.seconds()).tolist()
 
 
-def program(device, tasks, clocks):
-    return Drafted(device, tasks, clocks)
+def program(device, tasks, turn):
+    return Drafted(device, tasks, turn)
 
 
 def is_quick():

@@ -26,6 +26,15 @@ FUNCTIONS: dict[str, Any] = {name: getattr(np, name) for name in ("sin", "cos", 
 FUNCTIONS |= {"min": np.minimum, "max": np.maximum}
 
 
+def _applied(function: np.ufunc, arguments: list[Any]) -> Any:
+    """The time may be a value in a kernel. NumPy cannot compare one, so it has methods for the two extremes."""
+    if function in (np.minimum, np.maximum):
+        for own, other in arguments, arguments[::-1]:
+            if hasattr(own, function.__name__):
+                return getattr(own, function.__name__)(other)
+    return function(*arguments)
+
+
 def _compiled(node: ast.AST) -> Callable[[Any], Any]:
     match node:
         case ast.Constant(value=int() | float() as value):
@@ -47,7 +56,7 @@ def _compiled(node: ast.AST) -> Callable[[Any], Any]:
         case _:
             raise ValueError(f"a formula has only numbers, t, pi, + - * / ^, and {', '.join(FUNCTIONS)}. Rewrite it")
     inner = [_compiled(part) for part in parts]
-    return lambda t: function(*(each(t) for each in inner))
+    return lambda t: _applied(function, [each(t) for each in inner])
 
 
 class Formula(Settings):

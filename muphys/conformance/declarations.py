@@ -46,6 +46,9 @@ class _Spy:
             self.place = caller()
             self.digest = hashlib.sha256(array.data).digest()
 
+    def outdate(self) -> None:
+        pass
+
 
 class Watching(Cpu):
     """Once it is given the `sets`, it watches the host functions of each step."""

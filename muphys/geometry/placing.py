@@ -24,10 +24,9 @@ def rotation(angles: Iterable[float]) -> Array:
     """Return the matrix that turns about x, then y, then z."""
     matrix = np.eye(3)
     for axis, angle in enumerate(angles):
-        turn = np.eye(3)
-        plane = [(axis + 1) % 3, (axis + 2) % 3]
-        turn[np.ix_(plane, plane)] = [[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]]
-        matrix = turn @ matrix
+        cosine, sine = np.cos(angle), np.sin(angle)
+        about_x = np.array([[1, 0, 0], [0, cosine, -sine], [0, sine, cosine]])  # the angles may be a kernel's values
+        matrix = np.roll(about_x, axis, (0, 1)) @ matrix
     return matrix
 
 

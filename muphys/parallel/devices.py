@@ -23,7 +23,10 @@ def _made(name: str, threads: int | None, precision: np.dtype[np.floating], rank
     if name == "cpu":
         return Cpu(threads or own_threads(ranks), precision)
     if name == "cuda":
-        return Cuda(precision, local_rank(ranks)) if runs else CudaPlanner(precision)
+        is_alone = ranks.size == 1
+        return (
+            Cuda(precision, local_rank(ranks), is_alone=is_alone) if runs else CudaPlanner(precision, is_alone=is_alone)
+        )
     if name == "python" and ranks.size == 1:
         return DebugDevice(precision)
     if name == "python":

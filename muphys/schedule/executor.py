@@ -1,12 +1,16 @@
 """Running the tasks of a step in order. A device's `Program` takes each run of them that needs no host."""
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import NamedTuple
 
 from muphys.domain.storage.buffer import Buffer
-from muphys.kernels.backends.program import NEVER, Listed
-from muphys.schedule.order import Entry
+from muphys.kernels.backends.program import NEVER, Call, Listed, Program
+from muphys.kernels.ir.builder import KernelBuilder
+from muphys.kernels.stages.stage import Task
+from muphys.schedule.device_clock import DeviceClock
+from muphys.schedule.order import Entry, choosing
 from muphys.schedule.plan import Plan
 
 
@@ -15,32 +19,37 @@ class Loaded(NamedTuple):
 
     entry: Entry
     run: Callable[[], None]  # all of it, with its messages and the host's calls
-    launch: Callable[[], None]  # its kernels alone
-    report: Callable[[], None]  # tells of the assertions that have failed in those
+    report: Callable[[], None]  # tells of the assertions that have failed in its kernels
 
 
-def _listed(entry: Entry, launch: Callable[[], None]) -> Listed:
-    trace = entry.task.trace
-    if entry.is_repeated:
-        return Listed(entry.stage.every, (), launch, None)
-    if trace is None:
-        return Listed(entry.stage.every, (), launch, None, entry.task.scalar)
-    return Listed(entry.stage.every, trace.codes, launch, entry.task.parity)
+def _flip(parity: Buffer, code: KernelBuilder) -> None:
+    code.memory(parity)[0] = code.memory(parity)[0] ^ 1
+
+
+def _calls(task: Task) -> Iterator[Call]:
+    for kernel in *(task.trace.codes if task.trace else ()), *task.closing:
+        yield from (*kernel.beforehand, kernel, *kernel.afterwards)
+    if task.parity:
+        yield partial(_flip, task.parity)
+    if task.scalar:
+        yield task.scalar
 
 
 class Executor:
     def __init__(self, plan: Plan, tasks: Sequence[Loaded]) -> None:
         self._tasks, self._ranks, self._time_steps = tasks, plan.ranks, plan.time_steps
+        self._sets = plan.sets
         self._seconds = [0.0] * len(tasks)
-        listed = [_listed(entry, launch) for entry, _, launch, _ in tasks]
-        clocks = [clock.buffer for clock in plan.time_steps.clocks.values()]
+        self.choosing = choosing(plan.step)  # tasks that come before the time step is chosen
+        self._can_choose = all(entry.task.bound and entry.stage.every == 1 for entry in plan.step[: self.choosing])
+        self._clock = DeviceClock(plan.time_steps)
+        calls = [[] if entry.is_repeated or entry.task.needs_host else [*_calls(entry.task)] for entry in plan.step]
+        if self.choosing and self._can_choose:
+            calls[self.choosing - 1].append(self._clock.write_choice)
+        listed = [Listed(entry.stage.every, each) for entry, each in zip(plan.step, calls, strict=True)]
         # On several ranks, Python sends the messages of nearly every task.
-        is_of_use = plan.ranks.size == 1 and not all(task.entry.task.needs_host for task in tasks)
-        self._program = program = plan.device.program(listed, clocks) if is_of_use else None
-        self._needs_host = [
-            not program or task.entry.task.needs_host or not program.can_run(each)
-            for task, each in zip(tasks, listed, strict=True)
-        ]
+        is_of_use = plan.ranks.size == 1 and any(calls)
+        self._program = plan.device.program(listed, self._clock.write_turn) if is_of_use else None
         self._replacements = -1  # of buffers, when the tasks were last known to follow the sets
 
     @property
@@ -55,46 +64,76 @@ class Executor:
         return bool(self._program) and not self._ranks.timeline and self._time_steps.are_in_step
 
     def forget(self) -> None:
-        """Let the host run each task the next time that it is due, which makes its tables follow the sets."""
+        """Take it that anything may have changed, since a script or a checkpoint has had the state."""
+        self._replacements = -1
         if self._program:
             self._program.host_from[:] = 0
 
-    def _follow_the_sets(self) -> None:
-        if self._replacements != Buffer.replacements:
-            self._replacements = Buffer.replacements
-            self.forget()
+    def _follow_the_sets(self, program: Program) -> None:
+        """Bring the tables of the program's tasks up to date, if a set has changed.
+
+        A task may first have to sort a set, and the time of that is part of the result. So then the host runs each.
+        """
+        if self._replacements == Buffer.replacements:
+            return
+        are_prepared = all(items.is_prepared for items in self._sets)
+        for number, task in enumerate(each.entry.task for each in self._tasks):
+            if not task.needs_host:
+                program.host_from[number] = NEVER if are_prepared else 0
+                if are_prepared and task.refresh:
+                    task.refresh()
+                if are_prepared and task.select:
+                    task.select("all")
+        self._replacements = Buffer.replacements
+
+    def _is_free(self, number: int) -> bool:
+        """Tell whether the program can run a task in this step."""
+        if not (self._program and self._has_program):
+            return False
+        entry = self._tasks[number].entry
+        if not entry.task.needs_host:
+            self._follow_the_sets(self._program)
+        is_chosen = number >= self.choosing or self._time_steps.is_constant
+        return is_chosen and entry.clock.step < self._program.host_from[number]
 
     def _on_the_host(self, number: int) -> None:
-        entry, run, _, _ = self._tasks[number]
+        entry, run, _ = self._tasks[number]
         ranks = self._ranks
         began, waited = time.perf_counter(), ranks.waited
         run()
         self._seconds[number] += time.perf_counter() - began - (ranks.waited - waited)
         if ranks.timeline:
             ranks.timeline.add(entry.stage.name, began)
-        if self._program:
-            self._follow_the_sets()
-            if not self._needs_host[number]:
-                self._program.host_from[number] = NEVER
-            elif entry.task.idle_steps:
-                self._program.host_from[number] = entry.clock.step + 1 + entry.task.idle_steps(entry.clock)
+        if self._program and not entry.task.needs_host:
+            self._follow_the_sets(self._program)
+            self._program.host_from[number] = NEVER
+        elif self._program and entry.task.idle_steps:
+            self._program.host_from[number] = entry.clock.step + 1 + entry.task.idle_steps(entry.clock)
 
     def _by_program(self, first: int, last: int, steps: int) -> int:
         assert self._program
-        clock = self._time_steps.clock
-        stop = self._program.run(first, last, clock.step, steps, clock.time, clock.time_step)
-        if stop.steps:
-            self._time_steps.skip(stop.steps, stop.time)
+        self._follow_the_sets(self._program)
+        step = self._time_steps.clock.step
+        stop = self._program.run(first, last, step, steps)
+        if steps and (clock := self._clock.read()).step > step:
+            self._time_steps.take_from(clock)
         if stop.is_alarmed:
             self._tasks[stop.task - 1].report()
         return stop.task
 
-    def begin(self, steps: int) -> int:
-        """Finish up to so many steps and begin another, as far as no host is needed. Return the next task."""
-        self._follow_the_sets()
-        if steps and self._has_program and self._time_steps.is_constant and self._time_steps.clock.step:
-            return self._by_program(0, len(self._tasks), steps)
-        return 0
+    def advance(self, first: int, steps: int, end: float) -> int:
+        """Go on from a task as far as no host is needed, and return the next. The time step must have been chosen.
+
+        It finishes so many steps at most, and none that reaches the time `end`.
+        """
+        time_steps = self._time_steps
+        if not (steps and self._has_program and time_steps.clock.step):
+            return first
+        bound = 0.0 if time_steps.is_constant else time_steps.bound_for_a_device() if self._can_choose else None
+        if bound is None:
+            return first
+        self._clock.set_limits(end, bound)
+        return self._by_program(first, len(self._tasks), steps)
 
     def run(self, first: int, last: int) -> None:
         """Run those of some consecutive tasks that are due in this step."""
@@ -103,7 +142,7 @@ class Executor:
             clock = entry.clock
             if not clock.is_due or clock.step % entry.stage.every:
                 first += 1
-            elif self._program and clock.step < self._program.host_from[first] and self._has_program:
+            elif self._is_free(first):
                 first = self._by_program(first, last, 0)
             else:
                 self._on_the_host(first)

@@ -24,7 +24,7 @@ from muphys.schedule import finite
 from muphys.schedule.decomposition import Decomposition
 from muphys.schedule.diagnostics import Diagnostics, Unstable
 from muphys.schedule.executor import Executor, Loaded
-from muphys.schedule.order import Entry, choosing, initial_evaluation
+from muphys.schedule.order import Entry, initial_evaluation
 from muphys.schedule.plan import Plan
 from muphys.schedule.repeating import run_passes
 from muphys.schedule.start import Start
@@ -53,7 +53,6 @@ class TimeLoop:
         self._quiet = 0
         loaded = self._load_all()
         self._executor = Executor(plan, [loaded[entry] for entry in plan.step])
-        self._choosing = choosing(plan.step)
         self._is_choosing = False  # whether the length of this step is still open
         self._loaded = {entry: task.run for entry, task in loaded.items()}
         self._scan = finite.Scan(plan)
@@ -179,7 +178,7 @@ class TimeLoop:
             else:
                 compute()
 
-        return Loaded(entry, run, launch_all, lambda: report(task.assertions.raised()))
+        return Loaded(entry, run, lambda: report(task.assertions.raised()))
 
     def _status(self) -> Array:
         assert self.decomposition
@@ -245,7 +244,7 @@ class TimeLoop:
         try:
             if not time_steps.is_constant:
                 time_steps.begin()
-            self._executor.run(first, self._choosing)
+            self._executor.run(first, self._executor.choosing)
             if not time_steps.is_constant:
                 time_steps.choose()
         except BrokenBound as error:
@@ -253,8 +252,22 @@ class TimeLoop:
         finally:
             self._is_choosing = False
 
+    def _run_tasks(self, most: int) -> None:
+        """Run up to so many steps, but for the end of the last."""
+        executor, clock = self._executor, self.clock
+        step, end = clock.step, clock.time + most * clock.time_step
+        is_constant = self.plan.time_steps.is_constant
+        if not is_constant:
+            self._choose_time_step(0)
+        first = executor.advance(0 if is_constant else executor.choosing, most - 1, end)
+        if first <= executor.choosing and (is_constant or clock.step > step):
+            self._choose_time_step(first)
+        executor.run(max(first, executor.choosing), len(self.plan.step))
+
     def step(self, most: int = 1) -> None:
         """Make one step; or up to `most`, if the device needs no host for all but the last.
+
+        If the steps grow, they end with the first that reaches the time at which `most` of the present length would.
 
         If a requirement fails, Unstable is raised after its step, or on several ranks, a few steps on.
         """
@@ -262,9 +275,7 @@ class TimeLoop:
         clock, ranks = self.clock, self._ranks
         start, before = time.perf_counter() - ranks.waited, clock.step
         most = min(most, steps_to_a_multiple(clock, self._scan.every), 1 + int(LONGEST_RUN / self._step_seconds))
-        first = self._executor.begin(most - 1)
-        self._choose_time_step(first)
-        self._executor.run(max(first, self._choosing), len(self.plan.step))
+        self._run_tasks(most)
         self._quiet += 1
         is_first = self._step_seconds == math.inf  # which shows how fast particles go, also after a resume
         if self.decomposition and (self._reductions or self._quiet >= QUIET_STEPS or is_first):

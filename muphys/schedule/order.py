@@ -30,6 +30,11 @@ class Entry:
         return [each for each in self.body if not any(each in other.body for other in self.body)]
 
     @property
+    def may_bound(self) -> bool:
+        """Whether it may set the time step, if it is in the phase "prepare"."""
+        return isinstance(self.stage, Host) and bool(self.task.needs_host or self.task.bound)
+
+    @property
     def every(self) -> int:
         """How many of the shortest fixed steps pass from one of its runs to the next."""
         return self.stage.every * max(self.clock.stride, 1)
@@ -71,7 +76,7 @@ def _hosts_first(entries: list[Entry]) -> list[Entry]:
     for follows in False, True:
         needed: list[Entry] = []
         for entry in reversed([each for each in entries if each not in ordered]):
-            is_host = isinstance(entry.stage, Host) and entry.clock.follows == follows
+            is_host = entry.may_bound and entry.clock.follows == follows
             if is_host or any(entry.table == later.table or entry.writes & later.reads for later in needed):
                 needed.append(entry)
         ordered += reversed(needed)
@@ -80,9 +85,7 @@ def _hosts_first(entries: list[Entry]) -> list[Entry]:
 
 def choosing(step: Sequence[Entry]) -> int:
     """Return how many stages run before the time step is chosen."""
-    hosts = [
-        n for n, entry in enumerate(step, start=1) if entry.stage.phase == "prepare" and isinstance(entry.stage, Host)
-    ]
+    hosts = [n for n, entry in enumerate(step, start=1) if entry.stage.phase == "prepare" and entry.may_bound]
     return max(hosts, default=0)
 
 

@@ -215,6 +215,11 @@ def make_plan(case: Case, device: Device, ranks: Ranks = ALONE) -> Plan:
                 walls += [device.adapted(wall).view(device) for wall in model.walls]
     initialised = {(s.name, name) for model in models.values() for s in model.sets for name in s.initialised}
     step = ordered([entry for table in coupled.models for entry in stages[table]], initialised)
+    for entry in step:
+        if entry.task.bound and entry.clock.declared_step is not None:
+            raise InputError(f"the stage {entry} sets the time step of a model that fixes it. Give max_time_step.")
+        if entry.task.bound:
+            entry.clock.controls[entry.stage.name] = entry.task.bound
     seen = list(views.values())
     try:
         time_steps.start(_adaptable(step))

@@ -9,6 +9,7 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from muphys.case.units import show
+from muphys.domain.storage.buffer import Buffer
 from muphys.errors import InputError
 from muphys.kernels.ir.clock import STEP, counters, empty_clock
 from muphys.kernels.stages.stage import Clock
@@ -36,6 +37,7 @@ class ModelClock(Clock):
         self.is_due = True  # whether its stages run in this step
         self.assigned: float | None = None  # by the Host that has just run
         self.requests: dict[str, float] = {}  # the bound that each Host set when it last ran
+        self.controls: dict[str, Buffer] = {}  # and the same of each Control
         self.buffer = empty_clock()  # what its kernels read
         self.counters = counters(self.buffer)
 
@@ -51,13 +53,23 @@ class ModelClock(Clock):
     def follows(self) -> bool:
         return self.declared_step is None and self._limit is None
 
+    @property
+    def is_asked_each_step(self) -> bool:
+        return callable(self._limit)
+
     def declared_bound(self) -> float:
         limit = self._limit() if callable(self._limit) else self._limit
         own = None if self.stride else self.own_step
         return _least(self.table, [each for each in (limit, own) if each is not None])
 
-    def bound(self) -> float:
+    def bound_of_the_host(self) -> float:
         return _least(self.table, [self.declared_bound(), *self.requests.values()])
+
+    def bounds_of_controls(self) -> dict[str, float]:
+        return {name: buffer.array.item() for name, buffer in self.controls.items()}
+
+    def bound(self) -> float:
+        return _least(self.table, [self.bound_of_the_host(), *self.bounds_of_controls().values()])
 
 
 def _least(table: str, bounds: list[float]) -> float:
@@ -143,6 +155,10 @@ class TimeSteps:
 
     def note(self, clock: ModelClock, stage: str, *, is_choosing: bool) -> None:
         """Take what a Host assigned to `time_step`, if anything. Once the step is chosen, it bounds the next."""
+        if stage in clock.controls:
+            self._show(clock, clock.bounds_of_controls()[stage])
+            self._show_followers()
+            return
         assigned = clock.assigned
         clock.assigned = None
         if assigned is None and clock.requests.pop(stage, None) is None:
@@ -172,7 +188,8 @@ class TimeSteps:
         self.clock.time_step = step
         self._stride = max(clock.stride for clock in self.clocks.values())
         self.is_constant = step == self.fixed.time_step and all(
-            clock.stride or (clock.follows and not clock.requests) for clock in self.clocks.values()
+            clock.stride or (clock.follows and not clock.requests and not clock.controls)
+            for clock in self.clocks.values()
         )
         self.show()
 
@@ -195,20 +212,30 @@ class TimeSteps:
         """Whether every model takes every step of the run, and counts as it does."""
         return self._stride == 0 or (self._stride == 1 and self.is_constant and self.fixed.step == self.clock.step)
 
-    def skip(self, steps: int, time: float) -> None:
-        """Move the clocks on by constant steps that a device has made."""
-        for clock in self.clock, self.fixed:
-            clock.step += steps
-            clock.time = time
+    def bound_for_a_device(self) -> float | None:
+        """Return the bound that holds until the host is next called, if a device can choose the steps within it."""
+        if self._stride or any(clock.is_asked_each_step for clock in self.clocks.values()):
+            return None
+        return min(clock.bound_of_the_host() for clock in self.clocks.values())
+
+    def take_from(self, device: Clock) -> None:
+        """Move the clocks to where a device has left its own."""
+        self.fixed.step += device.step - self.clock.step
+        self.fixed.time = device.time
+        vars(self.clock).update(vars(device))
         self.show()
 
     def state(self) -> dict[str, Any]:
         """Return what a checkpoint needs beside the run's clock."""
+        requests = {
+            table: clock.requests | {name: x for name, x in clock.bounds_of_controls().items() if x < math.inf}
+            for table, clock in self.clocks.items()
+        }
         return {
             "fixed_steps": self.fixed.step,
             "remaining": self._remaining,
             "own_steps": {table: c.own_step for table, c in self.clocks.items() if c.own_step != c.declared_step},
-            "requests": {table: clock.requests for table, clock in self.clocks.items() if clock.requests},
+            "requests": {table: each for table, each in requests.items() if each},
         }
 
     def restore(
@@ -225,6 +252,8 @@ class TimeSteps:
         self._remaining = float(saved["remaining"])
         for table, own in self.clocks.items():
             own.requests = {name: x for name, x in saved["requests"].get(table, {}).items() if name in stages[table]}
+            for name, buffer in own.controls.items():
+                buffer.array[0] = own.requests.pop(name, math.inf)
             if table in saved["own_steps"] and own.declared_step is not None:
                 own.own_step = float(saved["own_steps"][table])
                 own.stride = 0

@@ -35,7 +35,7 @@ def always_the_stand_in():
 def counted(name, steps, changes=None):
     """Return the counts of some steps after the first thirteen, the items, and the bytes of each message."""
     case = muphys.load_case(CASES[name](), {"run.balance": False} | (changes or {}))
-    simulation = TimeLoop(make_plan(case, Cuda(np.dtype(case.run.precision)), join()))
+    simulation = TimeLoop(make_plan(case, Cuda(np.dtype(case.run.precision), is_alone=join().size == 1), join()))
     messages, send = [], GpuMemory.send
 
     def noted(space, ranks, sends, receives):

@@ -126,8 +126,9 @@ def controlled(function, device="cpu"):
 
 
 def follow(clock, p):
-    wave = np.array([clock.time_step, kit.sin(clock.time)])
-    return {"total": p.total + clock.step + 1e-9, "wave": wave, "gains": np.array([0, p.fixed * (clock.step % 7)])}
+    p.total += clock.step + 1e-9
+    p.wave = np.array([clock.time_step, kit.sin(clock.time)])
+    p.gains[1] = p.fixed * (clock.step % 7)
 
 
 @pytest.mark.parametrize("device", ["cpu", "python", "cuda"])
@@ -137,16 +138,17 @@ def test_a_control_sets_parameters_in_float64_for_the_kernels_and_the_host(devic
         simulation.step(100)
         assert simulation.series()["total"] == pytest.approx(99 * 50 + 1e-7, rel=1e-13)
         assert simulation["beads", "height"] == pytest.approx(np.sin(49.5) + 3 * (99 % 7), rel=1e-6)
-        assert device != "cpu" or calls.call_count < 10
+        assert device == "python" or calls.call_count < 10
 
 
 @pytest.mark.parametrize(
     ("function", "words"),
     [
-        (lambda clock, p: 1.0, "must return a dict of parameters that change: total, wave, gains"),
-        (lambda clock, p: {"fixed": 1.0}, "must return a dict of parameters that change"),
-        (lambda clock, p: {"wave": clock.time}, r"returns shape \(\) for wave, whose shape is \(2,\)"),
-        (lambda clock, p: kit.require(clock.time < 1, "late") or {}, "cannot use require"),
+        (lambda clock, p: {"total": 1.0}, "is compiled, and can return nothing. Assign to parameters"),
+        (lambda clock, p: setattr(p, "fixed", 1.0), "the parameter fixed is a constant"),
+        (lambda clock, p: setattr(p, "total", max(p.total, 1)), "cannot steer `if`"),
+        (lambda clock, p: setattr(clock, "time_step", clock.time_step / 2), "without reading it first"),
+        (lambda clock, p: setattr(clock, "time_step", 0.1), "sets the time step of a model that fixes it"),
     ],
 )
 def test_a_control_that_cannot_be_compiled_is_refused(function, words):
@@ -154,7 +156,19 @@ def test_a_control_that_cannot_be_compiled_is_refused(function, words):
         controlled(function)
 
 
-def test_a_pulse_calls_the_host_only_for_its_sums(tmp_path):
+@pytest.mark.parametrize("device", ["cpu", "cuda"])
+def test_a_control_that_fails_a_requirement_ends_the_run_after_its_step(device):
+    def watch(clock, p):
+        kit.expect(clock.time < 10, "it is getting late.")
+        kit.require(clock.time < 20, "it is too late.")
+
+    with standing_in("standin" if device == "cuda" else "cpu"), controlled(watch, device) as simulation:
+        with pytest.raises(muphys.RunError, match=r"t = 20.5 s \(step 41\), it is too late"):
+            simulation.step(100)
+        assert simulation.warnings == ["At t = 10.5 s (step 21), it is getting late."]
+
+
+def test_a_pulse_needs_no_host_for_its_waveforms_and_outlets(tmp_path):
     (tmp_path / "pulse.txt").write_text("".join(f"{t} {1 + 0.3 * np.sin(np.pi * t)}\n" for t in np.linspace(0, 2, 21)))
     pulse = {"file": tmp_path / "pulse.txt", "mean": "0.1 mL/s"}
     changes = {"run": {"cycles": 1, "start": "rest"}, "domain.spacing": 0.5, "lbm.openings": {"1": {"flow": pulse}}}
@@ -163,21 +177,74 @@ def test_a_pulse_calls_the_host_only_for_its_sums(tmp_path):
         with counting_host_calls() as calls:
             simulation.step(100)
         names = [simulation._loop.plan.step[call.args[1]].stage.name for call in calls.call_args_list]
-    assert "trim the outlets" in names and "drive the openings" not in names
+    assert set(names) == {"correct the walls for curvature", "weigh a sample", "average over the wall"}
 
 
-def lattice_on_a_gpu():
-    return muphys.Simulation(CASES["vessel"](), changes={"lbm.wall_stress": False}, device="cuda")
+class Slowing(kit.Physics):
+    """The time step is one over the greatest height, which grows by the step. It fails once that reaches `limit`."""
+
+    limit: float = 1e9
+
+    def model(self, domain):
+        points = kit.Particles("beads", domain.extent(), np.array([[0.2, 0.5, 0.5], [0.7, 0.5, 0.5]]))
+        points.declare(HEIGHT, [2.0, 0])
+        p = kit.Parameters(greatest=0.0)
+
+        def note(found, p):
+            p.greatest = found[0]
+
+        def bound(clock, p):
+            clock.time_step = kit.where(p.greatest < self.limit, 1 / p.greatest, 0)
+
+        stages = [
+            kit.Control("bound", bound, parameters=p, phase="prepare"),
+            kit.Map("rise", lambda i, p: i.height + p.time_step, points, [HEIGHT]),
+            kit.Reduce("note", lambda i, p: i.height, points, note, "max", parameters=p, phase="forces", compiled=True),
+        ]
+        return kit.Model(max_time_step=0.3, stages=stages)
 
 
-def test_a_gpu_queues_a_lattices_steps_with_three_launches_each_and_one_wait_in_all():
-    with standing_in("standin"), lattice_on_a_gpu() as simulation:
-        every = min(entry.every for entry in simulation._loop.plan.step if entry.task.subtotal)
-        simulation.step(30 * every + 2)
+@pytest.mark.parametrize("device", ["cpu", "cuda", "python"])
+def test_a_device_chooses_its_own_time_steps(device):
+    height, time = 2.0, 0.0
+    for _ in range(100):
+        step = min(1 / height, 0.3)
+        height, time = height + step, time + step
+    kind = "standin" if device == "cuda" else "cpu"
+    with standing_in(kind), rising(Slowing, device=device) as simulation, counting_host_calls() as calls:
+        simulation.step(100)
+        assert (simulation.time, *simulation["beads", "height"]) == pytest.approx((time, height, time), rel=1e-5)
+        assert device == "python" or calls.call_count < 20  # of 300
+
+
+@pytest.mark.parametrize("device", ["cpu", "cuda"])
+def test_a_bound_of_zero_ends_the_run_at_its_step(device):
+    def failure():
+        with (
+            standing_in("standin" if device == "cuda" else "cpu"),
+            rising(Slowing, device=device, changes={"rising.limit": 9}) as simulation,
+            pytest.raises(muphys.RunError, match="bounds the time step by 0 s") as error,
+        ):
+            simulation.step(100)
+        return str(error.value)
+
+    found = failure()
+    with by_python():
+        assert found == failure()
+
+
+@pytest.mark.parametrize("name", ["vessel", "splash"])
+def test_a_gpu_queues_a_graph_for_each_step_and_waits_once_for_all(name):
+    changes = {"lbm.wall_stress": False, "lbm.walls": "interpolated"} if name == "vessel" else {}
+    with standing_in("standin"), muphys.Simulation(CASES[name](), changes=changes, device="cuda") as simulation:
+        simulation.step(2 * 12 + 2)  # past a sort
         standin.counts.clear()
-        simulation.step(every - 3)
-        assert len(standin.counts.launches) == 3 * (every - 3) > 9
-        assert standin.counts.waits == 1 and standin.counts.downloads == [8]  # the one look at the alarm
+        with counting_host_calls() as calls:
+            simulation.step(steps := 60 if name == "vessel" else 6)
+        assert {call.args[1] for call in calls.call_args_list} <= {0}  # which bounds the first step
+        assert standin.counts.graphs == steps - 1 and standin.counts.captures <= 4
+        assert standin.counts.waits == len(standin.counts.downloads) == 1
+        assert len(standin.counts.launches) <= steps * (7 if name == "vessel" else 20)
 
 
 def test_a_gpu_stops_at_the_step_of_a_failure_as_python_does():

@@ -28,6 +28,8 @@ class Counts:
     allocations: list[int] = field(default_factory=list)  # those that the pool could not serve
     pinned_allocations: list[int] = field(default_factory=list)
     launches: list[Launch] = field(default_factory=list)
+    captures: int = 0  # of graphs
+    graphs: int = 0  # that were launched; their kernels are among `launches`
     waits: int = 0  # of the host for the GPU, implicit ones included
     unpinned: int = 0  # copies that were meant to be asynchronous, but whose host memory was not page-locked
 

@@ -2,6 +2,7 @@
 
 import ctypes
 import math
+import weakref
 from functools import cache
 
 import numpy as np
@@ -98,6 +99,9 @@ def _function(text):
             raise ValueError(f"a GPU cannot launch {blocks} blocks of {threads} threads")
         if len(args) != len(kinds):
             raise TypeError(f"the kernel has {len(kinds)} arguments, and was given {len(args)}")
+        if (recorded := streams.here.current.recorded) is not None:
+            held = [weakref.ref(x) if isinstance(x, ndarray) else lambda x=x: x for x in args]  # only their addresses
+            return recorded.append(lambda: launch(grid, block, [each() for each in held]))
         table, marks = np.zeros((1 + len(args), scaffold.ROW), np.int64), {}
         first, rows = table[0], table[1:]
         first[: scaffold.FAULT] = blocks, threads, _stride(blocks), len(args)

@@ -47,6 +47,7 @@ class Stream:
         if not non_blocking:
             raise NotImplementedError("the stand-in has no streams that wait for the default one")
         self.ptr, self.clock = Stream._made, {}
+        self.recorded = None  # the launches so far, while it captures a graph
         Stream._made += 1
 
     def __repr__(self):
@@ -74,6 +75,26 @@ class Stream:
 
     def synchronize(self):
         wait(self.clock)
+
+    def begin_capture(self):
+        if not self.ptr or self.recorded is not None:
+            raise RuntimeError("neither the default stream nor one that is capturing can begin to")
+        self.recorded = []
+
+    def end_capture(self):
+        graph, self.recorded = Graph(self.recorded), None
+        return graph
+
+
+class Graph:
+    def __init__(self, launches):
+        self._launches = launches
+        counts.captures += 1
+
+    def launch(self):
+        counts.graphs += 1
+        for launch in self._launches:
+            launch()
 
 
 class Event:
@@ -119,6 +140,8 @@ def get_current_stream():
 def queue(name):
     """Give the next tick to an operation on the current stream, and return that stream."""
     stream = here.current
+    if stream.recorded is not None:
+        raise NotImplementedError(f"the stand-in captures only kernels, and not {name}")
     with lock:
         _merge(stream.clock, host)
         stream.clock[stream] = _latest[stream] = len(names)

@@ -122,7 +122,7 @@ class Lattice(ItemSet):
         if field.shape != (len(self.velocities),):
             raise PluginError(f"{field.name} must have the shape ({len(self.velocities)},): a component a velocity")
         self.declare(field, 0)
-        self.parities[field.name] = integers(0)
+        self.parities[field.name] = Buffer(np.zeros(1, np.int64), varies=True)
         if np.any(values := initial(self.positions(self.numbers())) if callable(initial) else initial):
             self._put_streamed(field, self.fluid.keys(), values)
 

@@ -46,7 +46,8 @@ class Particles(ItemSet):
         self.scale: Field | None = None  # a field from 0 to 1 that shortens each particle's cutoff in every pair sum
         self._is_sorted = False
         self.sort_keys: Array = np.zeros(0, np.int64)  # what the last sort went by, in the present order
-        self.drift = Buffer(np.zeros(3))  # along each axis, no particle is farther than this from where it was sorted
+        # Along each axis, no particle is farther than this from where it was sorted.
+        self.drift = Buffer(np.zeros(3), varies=True)
         self.allowance: float | None = None  # on several ranks, the drift that its halos allow for, m
         self.stride = 0.0  # the longest of the last moves, m
         self.segments, self.gridmat = Buffer(np.zeros((0, 4), np.int32)), Buffer(np.zeros(1, np.int32))
@@ -225,6 +226,10 @@ class Particles(ItemSet):
 
     def loop(self, loops: Loops[Loop]) -> Loop:
         return loops.over_particles(self)
+
+    @property
+    def is_prepared(self) -> bool:
+        return self.is_sorted
 
     def prepare(self) -> None:
         if not self.is_sorted:

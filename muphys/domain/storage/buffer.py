@@ -15,6 +15,9 @@ class DeviceMirror(Protocol):
     def bring(self, array: Array, *, to_change: bool) -> None:
         """Bring the host's array up to date."""
 
+    def outdate(self) -> None:
+        """Take the host's array as the newer, whatever the device has changed."""
+
 
 class Buffer:
     """A contiguous array, and a header at a fixed address that says where the array now is.
@@ -24,7 +27,9 @@ class Buffer:
 
     replacements = 0  # of all buffers so far. While it stays the same, so does every table that follows a set
 
-    def __init__(self, array: Array) -> None:
+    def __init__(self, array: Array, *, varies: bool = False) -> None:
+        """One that `varies` has a few numbers of 8 bytes, which may change from step to step with no host."""
+        self.varies = varies
         self._header = np.zeros(2, np.int64)
         self.header_address = self._header.ctypes.data
         self.replace(array)
@@ -53,6 +58,14 @@ class Buffer:
         if self.mirror:
             self.mirror.bring(self._array, to_change=False)
         return self._array
+
+    def overwrite(self, array: Array) -> None:
+        """Take a new content, with no copy from the device. If its shape is the same, so is its place."""
+        if array.shape != self.shape:
+            return self.replace(array.copy())
+        self._array[...] = array
+        if self.mirror:
+            self.mirror.outdate()
 
     @property
     def nbytes(self) -> int:

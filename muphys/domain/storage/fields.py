@@ -216,6 +216,11 @@ class ItemSet:
         """Keep only this rank's items. Every rank calls this once the models are set up."""
         self.global_ids()  # the first call is a collective
 
+    @property
+    def is_prepared(self) -> bool:
+        """Whether `prepare` has nothing to do."""
+        return True
+
     def prepare(self) -> None:
         """Make the set ready for its stages, after set-up or a change by a script."""
 

@@ -8,14 +8,15 @@ import numpy as np
 
 from muphys.arrays import Array
 from muphys.domain.lattice.lattice import Lattice
-from muphys.domain.storage.buffer import Buffer, integers
+from muphys.domain.storage.buffer import integers
 from muphys.domain.storage.fields import ItemSet
 from muphys.domain.storage.memory_space import HOST, MemorySpace
 from muphys.kernels.backends.lattice_traversal import Rules
 from muphys.kernels.backends.neighbour_search import NeighbourSearch
 from muphys.kernels.backends.program import Listed, Program
-from muphys.kernels.ir.builder import KernelBuilder
+from muphys.kernels.ir.builder import KernelBuilder, Writer
 from muphys.kernels.ir.clock import empty_clock
+from muphys.kernels.ir.entry import ScalarKernel
 from muphys.kernels.ir.memory import Memory
 from muphys.kernels.ir.value import Value
 from muphys.kernels.tracing.items import Part, Trace
@@ -77,6 +78,9 @@ class Device:
     def _code(self) -> KernelBuilder:
         raise NotImplementedError
 
+    def scalar_kernel(self, write: Writer) -> ScalarKernel:
+        return ScalarKernel(write, self.alarm)
+
     def adapted(self, stage: T) -> T:
         """Return a stage, or a model's output, as this device will run it."""
         return stage
@@ -85,7 +89,7 @@ class Device:
         """Return a function that runs the kernel once, on its buffers as they then are."""
         raise NotImplementedError
 
-    def program(self, tasks: Sequence[Listed], clocks: Sequence[Buffer]) -> Program | None:
+    def program(self, tasks: Sequence[Listed], turn: Writer) -> Program | None:
         """Return the tasks of a step in a form that runs with no host, if this device has one."""
         return None
 

@@ -7,11 +7,13 @@ from typing import Any, Literal
 
 import numpy as np
 
+from muphys import sums
 from muphys.arrays import Array
 from muphys.domain.storage.buffer import Buffer, integers
 from muphys.kernels.backends.device import Device
 from muphys.kernels.ir.builder import KernelBuilder
 from muphys.kernels.ir.functions import maximum, where
+from muphys.kernels.ir.rounding import rounded_bits
 from muphys.kernels.ir.value import BITS, FLOATS, Value
 
 LEAST, GREATEST = np.iinfo(np.int64).min, np.iinfo(np.int64).max
@@ -37,12 +39,22 @@ def unranked(number: int, eltype: str) -> float:
     return struct.unpack("<f" if size == 32 else "<d", bits.to_bytes(size // 8, "little", signed=True))[0]
 
 
+def unranked_value(number: Value, eltype: str) -> Value:
+    """The same in a kernel, as a float64."""
+    found = number
+    if eltype in FLOATS:
+        size = BITS[eltype]
+        found = (number ^ (number >> 63 & 2 ** (size - 1) - 1)).to(f"i{size}").reinterpreted(eltype)
+    return where(number == LEAST, -math.inf, where(number == GREATEST, math.nan, found.to("double")))
+
+
 class Partials:
     """Each thread accumulates into a row of its own, and `take` reduces the rows."""
 
     def __init__(self, code: KernelBuilder, device: Device, how: Literal["add", "max"]) -> None:
         self._code, self._space, self._how = code, device.space, how
         self._buffer = Buffer(np.zeros((1, 1), np.int64))
+        self._rows = integers(code.rows)
         self._blank = 0 if how == "add" else LEAST
 
     def offer(self, at: Any, value: Any) -> None:
@@ -74,14 +86,24 @@ class Partials:
         self._length = length
         self._buffer.replace(np.full((self._code.rows, length + 16), self._blank))  # rows a cache line apart
 
-    def take_greatest(self, code: KernelBuilder, at: int) -> Value:
-        """Write the same as `take` for one maximum, in a kernel that runs on one thread."""
-        greatest = code.variable(LEAST)
-        with code.loop(0, code.scalar(integers(self._code.rows))) as number:
+    def take_one(self, code: KernelBuilder, at: Any) -> Value:
+        """Write the same as `take`, for one number."""
+        so_far = code.variable(self._blank)
+        with code.loop(0, code.scalar(self._rows)) as number:
             row = code.memory(self._buffer).row(number)
-            greatest.value = maximum(greatest.value, row[at])
-            row[at] = LEAST
-        return greatest.value
+            so_far.value = so_far.value + row[at] if self._how == "add" else maximum(so_far.value, row[at])
+            row[at] = self._blank
+        return so_far.value
+
+    def totalling(self, code: KernelBuilder, totals: Buffer) -> KernelBuilder:
+        """Write a kernel that takes the numbers. Exact sums become float64, and maxima keep their bits."""
+        with code.each(integers(totals.shape[0])) as (n, _):
+            if self._how == "add":
+                bits = rounded_bits(code, lambda word: self.take_one(code, n * sums.WORDS + word))
+            else:
+                bits = self.take_one(code, n)
+            code.memory(totals).viewed(np.int64)[n] = bits
+        return code
 
     def take(self) -> Array:
         """Return the numbers, and start afresh."""

@@ -21,6 +21,7 @@ from muphys.kernels.ir.value import KEPT, Expired, FunctionError, Value, constan
 
 FEW_STORES = 8
 
+Writer = Callable[["KernelBuilder"], None]  # of a kernel for one thread
 Lines = list["str | Lines"]  # instructions, and bookmarks that hold more of them
 
 
@@ -44,8 +45,8 @@ class KernelBuilder:
         self.clock = empty_clock()  # a device gives its own
         self.alarm = integers(0)  # see `raise_alarm`; a device gives its own
         # Each writes a kernel for one thread, which does what the host otherwise would before or after a launch.
-        self.beforehand: list[Callable[[KernelBuilder], None]] = []
-        self.afterwards: list[Callable[[KernelBuilder], None]] = []
+        self.beforehand: list[Writer] = []
+        self.afterwards: list[Writer] = []
         self.buffers: list[Buffer] = []
         self.written: set[int] = set()  # the ids of those that it stores to
         self._exits: list[str] = []  # of the loops that are open

@@ -6,11 +6,12 @@ from muphys.arrays import Array
 from muphys.domain.storage.buffer import Buffer
 
 TIMES = "time", "time_step", "last_time_step"
+TIME, TIME_STEP, LAST_TIME_STEP = range(3)
 STEP, SEED, PASS = range(3, 6)  # the last tells the passes of a Repeat apart
 
 
 def empty_clock() -> Buffer:
-    return Buffer(np.zeros(PASS + 1))
+    return Buffer(np.zeros(PASS + 1), varies=True)
 
 
 def counters(clock: Buffer) -> Array:

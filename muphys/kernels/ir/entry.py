@@ -8,7 +8,8 @@ import numpy as np
 
 from muphys.domain.storage.buffer import Buffer
 from muphys.kernels.ir import jit
-from muphys.kernels.ir.builder import KernelBuilder
+from muphys.kernels.ir.builder import KernelBuilder, Writer
+from muphys.kernels.ir.scalar import ScalarBuilder
 from muphys.kernels.ir.target import host
 
 Native = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_int64, ctypes.c_int64)
@@ -23,16 +24,25 @@ class Entry:
         self.function, self.arguments = function, self._table.ctypes.data
 
 
-class ScalarKernel:
-    """A kernel for a few numbers in float64. Whatever the device, one thread of the host runs it."""
+def loaded(code: KernelBuilder) -> Entry:
+    return Entry(jit.load(code.text(), code.target)[0], code.buffers)
 
-    def __init__(self) -> None:
-        self.code = KernelBuilder(host(), np.dtype(np.float64))
-        self.code.width = 1
+
+class ScalarKernel:
+    """A function that writes a kernel with a `ScalarBuilder`, and that kernel for the host."""
+
+    def __init__(self, write: Writer, alarm: Buffer) -> None:
+        self.write = write
+        self.code = ScalarBuilder(host())
+        self.code.alarm = alarm
+        write(self.code)
 
     @cached_property
     def entry(self) -> Entry:
-        return Entry(jit.load(self.code.text(), self.code.target)[0], self.code.buffers)
+        return loaded(self.code)
 
     def __call__(self) -> None:
+        for buffer in self.code.buffers:
+            if buffer.mirror:
+                buffer.mirror.bring(buffer.read(), to_change=id(buffer) in self.code.written)
         Native(self.entry.function)(self.entry.arguments, 0, 1)

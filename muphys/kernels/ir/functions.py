@@ -64,6 +64,11 @@ def maximum(a: Any, b: Any) -> Any:
     return where(a > b, a, b)
 
 
+# As in NumPy's functions of these names, a NaN wins.
+setattr(Value, "minimum", lambda a, b: where((a < b) | (a != a), a, b))  # noqa: B010
+setattr(Value, "maximum", lambda a, b: where((a > b) | (a != a), a, b))  # noqa: B010
+
+
 @each_component
 def sqrt(x: Any) -> Any:
     return x.sqrt() if isinstance(x, Value) else np.sqrt(x)

@@ -69,7 +69,7 @@ def _fractions(item: Any, other: Any, count: int, stream: str) -> list[Any]:
     if context is None:
         raise FunctionError("the kit's random numbers are for physics functions. At set-up, seed NumPy's generator")
     whole = clock.counters(context.clock)
-    held = Buffer(whole)
+    held = Buffer(whole, varies=True)
     step, seed, passes = (
         context.code.scalar(held, n) if context.code else int(whole[n]) for n in (clock.STEP, clock.SEED, clock.PASS)
     )

@@ -1,62 +1,91 @@
-"""The Control shape: a compiled function of the clock that sets parameters."""
+"""The Control shape: a Host that is compiled. The `then` of a Reduce can be compiled in the same way."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import update_wrapper
 from typing import Any
 
 import numpy as np
 
 from muphys.authors import definition
+from muphys.domain.storage.buffer import Buffer
 from muphys.kernels.backends.device import Device
-from muphys.kernels.ir.clock import STEP, TIMES
+from muphys.kernels.ir.builder import KernelBuilder
+from muphys.kernels.ir.clock import LAST_TIME_STEP, STEP, TIME, TIME_STEP
 from muphys.kernels.ir.entry import ScalarKernel
 from muphys.kernels.ir.value import FunctionError
-from muphys.kernels.stages.stage import Clock, Deliver, OnTheClock, Task
-from muphys.kernels.tracing.assertions import Violation
-from muphys.kernels.tracing.items import name_of
-from muphys.kernels.tracing.parameters import assign, hand_to_a_kernel, state_of
+from muphys.kernels.stages.stage import Deliver, Host, Stage, Task
+from muphys.kernels.tracing.assertions import Assertions
+from muphys.kernels.tracing.assignments import Assignments, assigning
+from muphys.kernels.tracing.items import Function, name_of
+from muphys.kernels.tracing.parameters import AssignedParameters
+
+Argument = Callable[[KernelBuilder, Assignments], Any]  # writes the code for what a function is given ahead of `p`
+
+
+def assigning_kernel(
+    stage: Stage, function: Function, argument: Argument, assertions: Assertions, device: Device
+) -> ScalarKernel:
+    """Compile `function(argument, p)`. What it assigns to any parameters is stored when it ends."""
+
+    def write(code: KernelBuilder) -> None:
+        def changes(_: Any) -> Sequence[tuple[Buffer, int, Any]]:
+            with assigning(code) as assignments:
+                if function(argument(code, assignments), AssignedParameters(code, stage.parameters)) is not None:
+                    problem = f"{name_of(function)} is compiled, and can return nothing. Assign to parameters"
+                    raise FunctionError(problem, definition(function))
+            return assignments.changes()
+
+        code.clock = clock
+        for buffer, at, value in stage.call(update_wrapper(changes, getattr(function, "func", function)), [], code):
+            code.memory(buffer)[at] = value
+        assertions.write(None, code.value(0))
+
+    clock = device.clock
+    return device.scalar_kernel(write)
+
+
+class _TracedClock:
+    def __init__(self, code: KernelBuilder, assignments: Assignments, bound: Buffer) -> None:
+        self.time, self._time_step, self.last_time_step = (
+            code.scalar(code.clock, n) for n in (TIME, TIME_STEP, LAST_TIME_STEP)
+        )
+        self.step = code.scalar(code.clock, STEP).reinterpreted("i64")
+        self._bound = assignments.values(bound)
+        self.was_read = self.was_set = False
+
+    @property
+    def time_step(self) -> Any:
+        self.was_read |= not self.was_set
+        return self._bound[0] if self.was_set else self._time_step
+
+    @time_step.setter
+    def time_step(self, value: Any) -> None:
+        self._bound[0] = value
+        self.was_set = True
 
 
 @dataclass(frozen=True, eq=False)
-class Control(OnTheClock):
-    """`function(clock, p)` returns new values of parameters, as a dict by name.
+class Control(Host):
+    """`function(clock, p)` assigns to parameters as a Host does, but it is compiled, and so needs no host.
 
-    It is compiled as a physics function is, but always in float64. So unlike a Host, it does not end the native loop.
+    It is traced as a physics function is, and computes in float64. The parameters that change are traced values, also
+    those of other `Parameters` than `p`. In the phase "prepare" it may set `clock.time_step`, if it does not read it.
     """
-
-    def _checked(self, returned: Any) -> Mapping[str, Any]:
-        state, place = state_of(self.parameters), definition(self.function)
-        if not isinstance(returned, Mapping) or not returned.keys() <= state.keys():
-            names = ", ".join(state) or "there are none"
-            raise FunctionError(
-                f"{name_of(self.function)} must return a dict of parameters that change: {names}", place
-            )
-        for name, value in returned.items():
-            if np.shape(value) != state[name].shape:
-                shapes = f"shape {np.shape(value)} for {name}, whose shape is {state[name].shape}"
-                raise FunctionError(f"{name_of(self.function)} returns {shapes}", place)
-        return returned
-
-    def _in_python(self, clock: Clock) -> Sequence[Violation]:
-        returned = self._checked(self.function(clock, self.parameters))
-        for name, value in {name: np.array(value, float) for name, value in returned.items()}.items():
-            assign(self.parameters, name, value)
-        return ()
 
     def task(self, device: Device, deliver: Deliver) -> Task:
         if device.code().calls_python:
-            return Task(None, finish=self._in_python)
-        kernel = ScalarKernel()
-        code = kernel.code
-        code.clock = device.clock
-        times: dict[str, Any] = {name: code.scalar(code.clock, n) for n, name in enumerate(TIMES)}
-        step: Any = code.scalar(code.clock, STEP).reinterpreted("i64")
-        returned = self._checked(self.call(self.function, [Clock(step=step, **times)], code))
-        if code.conditions:
-            problem = f"{name_of(self.function)} cannot use require, expect, iterate's `until` or native. Use a Host"
-            raise FunctionError(problem, definition(self.function))
-        for name, value in returned.items():
-            memory = code.memory(hand_to_a_kernel(self.parameters, name))
-            for n, part in enumerate(np.asarray(value, object).flat):
-                memory[n] = part
-        return Task(None, scalar=kernel, idle_steps=self._idle())
+            return super().task(device, deliver)
+        bound = Buffer(np.array([np.inf]), varies=True)
+        clocks: list[_TracedClock] = []
+
+        def traced_clock(code: KernelBuilder, assignments: Assignments) -> _TracedClock:
+            clocks.append(_TracedClock(code, assignments, bound))
+            return clocks[-1]
+
+        assertions = Assertions()
+        kernel = assigning_kernel(self, self.function, traced_clock, assertions, device)
+        if clocks[0].was_set and (clocks[0].was_read or self.phase != "prepare"):
+            problem = 'can set clock.time_step only in the phase "prepare", and without reading it first. Use a Host'
+            raise FunctionError(f"{name_of(self.function)} {problem}", definition(self.function))
+        return Task(None, assertions, prepare=kernel, scalar=kernel, bound=bound if clocks[0].was_set else None)

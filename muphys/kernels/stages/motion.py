@@ -70,5 +70,5 @@ class Motion:
         """Write a kernel that adds to the drift as `note` does."""
         drift, quantum = code.memory(self._on.drift), code.memory(Buffer(self._quantum))
         for axis in range(3):
-            bits = maximum(self._travel.take_greatest(code, axis), 0).to(self._box.whole)
-            drift[axis] = drift[axis] + bits.reinterpreted(code.real).to("double") * quantum[axis]
+            bits = maximum(self._travel.take_one(code, axis), 0).to(self._box.whole)
+            drift[axis] = drift[axis] + bits.reinterpreted(self._code.real).to("double") * quantum[axis]

@@ -1,7 +1,7 @@
 """The Reduce shape: a sum, least or greatest value over the items of a set."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, Literal
 
@@ -9,15 +9,18 @@ import numpy as np
 
 from muphys import sums
 from muphys.arrays import Array
-from muphys.domain.storage.buffer import integers
+from muphys.domain.storage.buffer import Buffer, integers
 from muphys.domain.storage.fields import Field, ItemSet
 from muphys.kernels.backends.device import Device
-from muphys.kernels.backends.partials import Partials, ranked, unranked
+from muphys.kernels.backends.partials import Partials, ranked, unranked, unranked_value
+from muphys.kernels.ir.builder import KernelBuilder
 from muphys.kernels.ir.functions import expect, where
 from muphys.kernels.ir.value import BITS, FLOATS, FunctionError, Value
+from muphys.kernels.stages.control import assigning_kernel
 from muphys.kernels.stages.loops import BetweenSweeps
 from muphys.kernels.stages.stage import Deliver, Stage, Subtotal, Task
 from muphys.kernels.tracing.assertions import ITEM, STAGE, Assertions, Violation
+from muphys.kernels.tracing.assignments import Assignments
 from muphys.kernels.tracing.items import Trace
 from muphys.ranks import NOTHING
 
@@ -38,6 +41,8 @@ class Reduce(Stage):
 
     `then(result, p)` gets an array with one entry a component, or with `by`, one row for each group:
     each item goes to the group that its whole-number field names, from 0 to `groups` - 1.
+
+    With `compiled`, `then` is compiled as the function of a Control is, and the stage needs no host on one rank.
     """
 
     on: ItemSet
@@ -45,6 +50,7 @@ class Reduce(Stage):
     how: Literal["sum", "min", "max"] = "sum"
     by: Field | None = None
     groups: int = 1
+    compiled: bool = field(default=False, kw_only=True)
 
     def task(self, device: Device, deliver: Deliver) -> Task:
         if self.how not in ("sum", "min", "max"):
@@ -73,15 +79,31 @@ class Reduce(Stage):
                     partials.offer_lanes(first + n, [ranked(value)], active)
             assertions.write(self.on, number, left)
         partials.hold(self.groups * len(values) * words)
-        eltypes = [value.eltype for value in values]
+        eltypes = [value.eltype for value in values] * self.groups
+        result = Buffer(np.zeros(len(eltypes)))
+        shape = (-1,) if self.by is None else (self.groups, -1)
+
+        def traced_result(code: KernelBuilder, _: Assignments) -> Array:
+            found = [code.memory(result)[n] for n in range(len(eltypes))]
+            if not summing:
+                found = [sign * unranked_value(x.reinterpreted("i64"), y) for x, y in zip(found, eltypes, strict=True)]
+                found = [where(x == 0, 0.0, x) for x in found]
+            return np.array(found).reshape(shape)
+
+        is_compiled = self.compiled and not code.calls_python
+        kernel = assigning_kernel(self, self.then, traced_result, assertions, device) if is_compiled else None
 
         def then(totals: Array, maxima: Array) -> Sequence[Violation]:
+            if kernel:
+                result.array[:] = sums.rounded(totals.reshape(-1, words)) if summing else maxima.view(np.float64)
+                kernel()
+                return assertions.raised()
             if summing:
-                result = sums.rounded(totals.reshape(-1, words))
+                found = sums.rounded(totals.reshape(-1, words))
             else:
-                pairs = zip(maxima.tolist(), eltypes * self.groups, strict=True)
-                result = np.array([sign * unranked(*pair) + 0.0 for pair in pairs])  # the sum makes -0 into 0
-            deliver(self.then(result.reshape(-1 if self.by is None else (self.groups, -1)), self.parameters))
+                pairs = zip(maxima.tolist(), eltypes, strict=True)
+                found = np.array([sign * unranked(*pair) + 0.0 for pair in pairs])  # the sum makes -0 into 0
+            deliver(self.then(found.reshape(shape), self.parameters))
             return ()
 
         def subtotal() -> Subtotal:
@@ -89,4 +111,5 @@ class Reduce(Stage):
                 return Subtotal(sums.carried(partials.take().reshape(-1, words)).ravel(), NOTHING, then)
             return Subtotal(NOTHING, partials.take(), then)
 
-        return Task(trace, assertions, subtotal=subtotal)
+        closing = [partials.totalling(device.code(), result)] if kernel else []
+        return Task(trace, assertions, subtotal=subtotal, closing=closing, scalar=kernel)

@@ -50,7 +50,8 @@ class Subtotal:
 class Task:
     """A stage made ready for a device: a kernel if it has one, and the host's calls before and after it.
 
-    One with no `prepare`, `finish` or `subtotal` needs no host, and so can be part of a device's `Program`.
+    One with no `prepare`, `finish` or `subtotal` needs no host, and so can be part of a device's `Program`. So can one
+    that has kernels in place of those: the `closing` ones, and then the `scalar` one.
     """
 
     trace: Trace | None
@@ -59,7 +60,9 @@ class Task:
     refresh: Callable[[], None] | None = None  # makes the kernel's tables follow its sets, if those have changed
     select: Callable[[Part], bool] | None = None  # chooses the items of the next launch, and tells if there are any
     motion: Motion | None = None  # of the particles that it moves
-    scalar: ScalarKernel | None = None  # in place of a trace
+    closing: Sequence[KernelBuilder] = ()
+    scalar: ScalarKernel | None = None
+    bound: Buffer | None = None  # on the time step, which that kernel sets
     prepare: Callable[[], None] | None = None
     finish: Callable[[Clock], Sequence[Violation]] | None = None
     subtotal: Callable[[], Subtotal] | None = None
@@ -67,7 +70,7 @@ class Task:
 
     @property
     def needs_host(self) -> bool:
-        return bool(self.prepare or self.finish or self.subtotal)
+        return bool(self.prepare or self.finish or self.subtotal) and not self.scalar
 
     @property
     def parity(self) -> Buffer | None:
@@ -80,8 +83,6 @@ class Task:
             self.refresh()
         if self.prepare:
             self.prepare()
-        if self.scalar:
-            self.scalar()
 
     def end(self, clock: Clock) -> Sequence[Violation]:
         """Do the host's part after the kernel."""
@@ -146,30 +147,20 @@ class Stage:
 
 
 @dataclass(frozen=True, eq=False)
-class OnTheClock(Stage):
-    """A stage on a few numbers: `function(clock, p)`.
+class Host(Stage):
+    """Plain Python, `function(clock, p)`, which may assign to parameters.
 
+    In the phase "prepare" it may also set `clock.time_step`, which then bounds the step that is starting.
     `idle_steps(clock, p)` may tell in how many of the next steps the function would change nothing, so that the host
     need not call it in them.
     """
 
     idle_steps: Callable[[Clock, Any], int] | None = field(default=None, kw_only=True)
 
-    def _idle(self) -> Callable[[Clock], int] | None:
-        idle = self.idle_steps
-        return (lambda clock: int(idle(clock, self.parameters))) if idle else None
-
-
-@dataclass(frozen=True, eq=False)
-class Host(OnTheClock):
-    """Plain Python, which may assign to parameters.
-
-    In the phase "prepare" it may also set `clock.time_step`, which then bounds the step that is starting.
-    """
-
     def task(self, device: Device, deliver: Deliver) -> Task:
         def finish(clock: Clock) -> Sequence[Violation]:
             deliver(self.function(clock, self.parameters))
             return ()
 
-        return Task(None, finish=finish, idle_steps=self._idle())
+        idle = self.idle_steps
+        return Task(None, finish=finish, idle_steps=(lambda clock: int(idle(clock, self.parameters))) if idle else None)

@@ -31,13 +31,14 @@ class Assertions:
     """For each condition in a kernel, the lowest item that broke it, which no thread count changes."""
 
     def __init__(self) -> None:
-        self._conditions: list[tuple[ItemSet, str, bool]] = []
+        self._conditions: list[tuple[ItemSet | None, str, bool]] = []
         self._culprits = Buffer(np.zeros(0, np.int32))
         self._quiet = b""
 
-    def write(self, items: ItemSet, first: Value, count: Value | None = None) -> None:
-        """Test the conditions stated since the last call, for one item or for the items in `count` lanes."""
+    def write(self, items: ItemSet | None, first: Value, count: Value | None = None) -> None:
+        """Test the conditions stated since the last call: for one item, for those in `count` lanes, or for none."""
         code = builder_of(first)
+        known = len(self._conditions)
         for condition, message, fatal in code.conditions:
             if (key := (items, message, fatal)) not in self._conditions:  # a function may be traced twice
                 self._conditions.append(key)
@@ -48,8 +49,9 @@ class Assertions:
                 with code.when(before != TOLD):
                     code.raise_alarm()
         code.conditions.clear()
-        self._culprits.replace(np.full(len(self._conditions), QUIET, np.int32))
-        self._quiet = self._culprits.array.tobytes()
+        if len(self._conditions) > known:
+            self._culprits.replace(np.full(len(self._conditions), QUIET, np.int32))
+            self._quiet = self._culprits.array.tobytes()
 
     def raised(self) -> Sequence[Violation]:
         """Return the violations that are new since the last call."""
@@ -60,6 +62,9 @@ class Assertions:
         found = []
         for n in new:
             items, message, fatal = self._conditions[n]
+            if items is None:
+                found.append(Violation(message, None, fatal, (int(n),)))
+                continue
             report_order = int(n), *items.report_order(int(culprits[n]))
             message = message.replace(ITEM, items.label(int(culprits[n])))
             found.append(Violation(message, items.positions(culprits[n : n + 1])[0], fatal, report_order))

@@ -12,6 +12,7 @@ from muphys.domain.storage.buffer import Buffer
 from muphys.kernels.ir.builder import KernelBuilder, builder_of
 from muphys.kernels.ir.clock import TIMES
 from muphys.kernels.ir.value import FunctionError, Value
+from muphys.kernels.tracing import assignments
 
 CONSTANT = "the parameter {} is a constant, which no checkpoint holds. Name it in `state` if it must change"
 
@@ -20,22 +21,28 @@ class NoSuchParameter(FunctionError, AttributeError):
     pass
 
 
+def _numbers(buffer: Buffer) -> Array:
+    """Return them as they are stored; or while a Control is traced, as its values."""
+    traced = assignments.current.get()
+    return traced.values(buffer) if traced and buffer.varies else buffer.array
+
+
 class Lookup:
     """A parameter with one number for each of a few groups: `p.flow[link.opening]`."""
 
     def __init__(self, values: Any) -> None:
-        self.buffer = Buffer(np.array(values, np.float64))
+        self.buffer = Buffer(np.array(values, np.float64), varies=True)
         self._constant_name = ""  # set once it is declared a constant
 
     def __getitem__(self, group: Any) -> Any:
         if isinstance(group, Value):
             return builder_of(group).look_up(self.buffer, group)
-        return self.buffer.array[group]
+        return _numbers(self.buffer)[group]
 
     def __setitem__(self, group: Any, value: Any) -> None:
         if self._constant_name:
             raise FunctionError(CONSTANT.format(self._constant_name))
-        self.buffer.array[group] = value
+        _numbers(self.buffer)[group] = value
 
 
 class LiveArray(np.ndarray[Any, Any]):
@@ -63,8 +70,8 @@ class LiveArray(np.ndarray[Any, Any]):
 class Parameters:
     """Named values for a plugin's functions.
 
-    Floats and arrays of floats are read at each launch, so a Host stage may assign to them. Anything
-    else (a flag, a whole number, a function) is fixed when the kernel is compiled, and may steer an `if`.
+    Floats and arrays of floats are read at each launch, so a Host or a Control may assign to them.
+    Anything else (a flag, a whole number, a function) is fixed when the kernel is compiled, and may steer an `if`.
     A physics function also finds the run's `time`, `time_step` and `last_time_step` here.
     """
 
@@ -73,21 +80,18 @@ class Parameters:
         buffers = dict[str, Buffer]()
         for name, value in values.items():
             if isinstance(value, LiveArray) and value.buffer:
-                buffers[name] = Buffer(value.buffer.array)
+                buffers[name] = Buffer(value.buffer.array, varies=value.buffer.varies)
             elif isinstance(value, float | np.floating) or (isinstance(value, np.ndarray) and value.dtype.kind == "f"):
                 arrays[name] = np.array(value, np.float64)
-                buffers[name] = Buffer(arrays[name].reshape(-1))
+                buffers[name] = Buffer(arrays[name].reshape(-1), varies=True)
         self.__dict__.update(
-            values,
+            {name: value for name, value in values.items() if name not in arrays},  # `__getattr__` finds those
             _arrays=arrays,
             _buffers=buffers,
             _constants=set(),
             _formerly={},
             _clock_reads=set(),
-            _set_by_kernels=set(),
         )
-        for name, array in arrays.items():
-            setattr(self, name, array)
 
     def declare(self, state: Collection[str] = (), formerly: Mapping[str, str] | None = None) -> Self:
         """Say which floats and Lookups change during a run. The others are constants, which no checkpoint holds.
@@ -102,8 +106,10 @@ class Parameters:
         for name in known.keys() - set(state):
             self._constants.add(name)
             if name in self._arrays:
-                self._arrays[name].flags.writeable = False
+                self._arrays[name].flags.writeable = self._buffers[name].varies = False
+                vars(self)[name] = getattr(self, name)
             else:
+                vars(self)[name].buffer.varies = False
                 vars(self)[name]._constant_name = name
         return self
 
@@ -116,11 +122,16 @@ class Parameters:
         view.flags.writeable = False
         return view
 
+    def _held(self, name: str) -> Array:
+        array: Array = self._arrays[name]
+        return _numbers(self._buffers[name]).reshape(array.shape) if assignments.current.get() else array
+
     def __getattr__(self, name: str) -> Any:
-        unlisted = self.__dict__.get("_set_by_kernels", ())
-        if name in unlisted:
-            return float(self._arrays[name])
-        known = ", ".join(sorted(key for key in (*self.__dict__, *unlisted) if not key.startswith("_")))
+        arrays = self.__dict__.get("_arrays", {})
+        if name in arrays:
+            array = self._held(name)
+            return array if array.ndim else array.item()
+        known = ", ".join(sorted(key for key in (*self.__dict__, *arrays) if not key.startswith("_")))
         raise NoSuchParameter(f"there is no parameter {name}; there are {known or 'none'}")
 
     def beside(self, value: Any) -> Any:
@@ -131,15 +142,11 @@ class Parameters:
         if name not in self._arrays:
             if name not in self._buffers:
                 raise FunctionError(f"the parameter {name} cannot change: only floats given at the start can")
-            self._arrays[name] = np.array(self.__dict__[name])  # it stops following the array that was offered
+            self._arrays[name] = np.array(self.__dict__.pop(name))  # it stops following the array that was offered
             self._buffers[name].replace(self._arrays[name].reshape(-1))
         if name in self._constants:
             raise FunctionError(CONSTANT.format(name))
-        array = self._arrays[name]
-        array[...] = value
-        # The host reads back what a kernel or a checkpoint would, whatever type it assigned.
-        if name not in self._set_by_kernels:
-            self.__dict__[name] = array if array.ndim else float(array)
+        self._held(name)[...] = value
 
 
 def varying(parameters: Parameters) -> dict[str, Array]:
@@ -175,16 +182,6 @@ def assign(parameters: Parameters, name: str, values: Array) -> None:
     else:
         array = vars(parameters)[name].buffer.array
         array[...] = values.reshape(array.shape)
-
-
-def hand_to_a_kernel(parameters: Parameters, name: str) -> Buffer:
-    """Return where a kernel may store a parameter. From now on, the host reads a float from there too."""
-    if name not in parameters._arrays:
-        return vars(parameters)[name].buffer
-    if not parameters._arrays[name].ndim:
-        parameters._set_by_kernels.add(name)
-        vars(parameters).pop(name, None)
-    return parameters._buffers[name]
 
 
 def _read_at_launch(code: KernelBuilder, buffer: Buffer, shape: tuple[int, ...]) -> Any:
@@ -227,3 +224,17 @@ class TracedParameters:
             return _with_live_arrays(value, code)
         self.__dict__[name] = _read_at_launch(code, parameters._buffers[name], np.shape(value))
         return self.__dict__[name]
+
+
+class AssignedParameters:
+    """Parameters as a Control sees them. Constants are plain numbers, and what another physics offers is traced."""
+
+    def __init__(self, code: KernelBuilder, parameters: Parameters) -> None:
+        vars(self).update(_code=code, _parameters=parameters)
+
+    def __getattr__(self, name: str) -> Any:
+        value = getattr(self._parameters, name)
+        return value.traced(self._code) if isinstance(value, LiveArray) else _with_live_arrays(value, self._code)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        setattr(self._parameters, name, value)

@@ -9,7 +9,6 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from muphys.domain.storage.buffer import Buffer
 from muphys.domain.storage.fields import ItemSet
 from muphys.kernels.backends.cpu.lattice import Blocks
 from muphys.kernels.backends.cpu.neighbours import Clusters
@@ -20,7 +19,7 @@ from muphys.kernels.backends.device import Device, LatticeTraversal, Launch
 from muphys.kernels.backends.neighbour_search import NeighbourSearch
 from muphys.kernels.backends.program import Listed, Program
 from muphys.kernels.ir import jit
-from muphys.kernels.ir.builder import KernelBuilder
+from muphys.kernels.ir.builder import KernelBuilder, Writer
 from muphys.kernels.ir.entry import Entry, Native
 from muphys.kernels.ir.target import Target, host
 
@@ -58,11 +57,11 @@ class Cpu(Device):
         launch.__dict__["keeps_alive"] = entry
         return launch
 
-    def program(self, tasks: Sequence[Listed], clocks: Sequence[Buffer]) -> Program | None:
+    def program(self, tasks: Sequence[Listed], turn: Writer) -> Program | None:
         """The loop times its tasks with `clock_gettime`, which Windows lacks."""
         if os.name != "posix" or self.target.triple != host().triple:
             return None
-        return NativeLoop(tasks, clocks, self.code, self._load, self._pool)
+        return NativeLoop(tasks, turn, self.code(), self._load, self._pool)
 
     def adopt(self, sets: Sequence[ItemSet], more: int = 0) -> None:
         space = ThreadedMemory(self)

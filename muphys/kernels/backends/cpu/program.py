@@ -6,22 +6,17 @@ from functools import partial
 
 import numpy as np
 
-from muphys.domain.storage.buffer import Buffer
+from muphys.domain.storage.buffer import Buffer, integers
 from muphys.kernels.backends.cpu.thread_pool import ThreadPool, call
-from muphys.kernels.backends.program import Listed, Program, Stop
-from muphys.kernels.ir import clock
-from muphys.kernels.ir.builder import KernelBuilder
-from muphys.kernels.ir.entry import Entry, Native
+from muphys.kernels.backends.program import Call, Listed, Program, Stop
+from muphys.kernels.ir.builder import KernelBuilder, Writer
+from muphys.kernels.ir.entry import Entry, Native, ScalarKernel
 from muphys.kernels.ir.memory import Memory
 from muphys.kernels.ir.value import Value
 
 EVERY, FIRST_CALL, NANOSECONDS, TASK = range(4)  # the entries of a task's row, and their count
 FUNCTION, ARGUMENTS, IS_THREADED, CALL = range(4)  # and of a call's
-NEXT, LAST, STEP, STEPS, TASKS, CLOCKS, TIMER = range(7)  # and of the control block
-
-
-def _flip(parity: Buffer, code: KernelBuilder) -> None:
-    code.memory(parity)[0] = code.memory(parity)[0] ^ 1
+NEXT, LAST, STEP, STEPS, TASKS, TIMER = range(6)  # and of the control block
 
 
 def _now(code: KernelBuilder, timer: Value) -> Value:
@@ -34,32 +29,29 @@ class NativeLoop(Program):
     def __init__(
         self,
         tasks: Sequence[Listed],
-        clocks: Sequence[Buffer],
-        empty: Callable[[], KernelBuilder],
+        turn: Writer,
+        code: KernelBuilder,
         load: Callable[[KernelBuilder], Entry],
         pool: ThreadPool | None,
     ) -> None:
-        super().__init__(tasks, clocks)
+        """`code` is an empty kernel, for the loop itself."""
+        super().__init__(tasks, turn)
         self._pool = pool
         self._entries = list[tuple[Entry, bool]]()  # each kernel, and whether all the threads run it
 
-        def alone(write: Callable[[KernelBuilder], None]) -> tuple[Entry, bool]:
-            write(code := empty())
-            return load(code), False
+        def entry_of(each: Call) -> tuple[Entry, bool]:
+            if isinstance(each, KernelBuilder):
+                return load(each), True
+            return load((each if isinstance(each, ScalarKernel) else ScalarKernel(each, code.alarm)).code), False
 
         rows = []
         for task in tasks:
             rows.append([task.every, len(self._entries), 0])
-            if task.scalar:
-                self._entries.append((task.scalar.entry, False))
-            for kernel in task.kernels:
-                self._entries += [*map(alone, kernel.beforehand), (load(kernel), True), *map(alone, kernel.afterwards)]
-            if task.parity:
-                self._entries.append(alone(partial(_flip, task.parity)))
+            self._entries += map(entry_of, task.calls)
         self._rows = np.array([*rows, [1, len(self._entries), 0]], np.int64)
-        self._control = np.array([0, 0, 0, 0, len(tasks), len(clocks), time.CLOCK_MONOTONIC], np.int64)
-        self._times = np.zeros(2)  # the time and the time step
-        self._write(code := empty())
+        self._turn, _ = entry_of(turn)
+        self._control = np.array([0, 0, 0, 0, len(tasks), time.CLOCK_MONOTONIC], np.int64)
+        self._write(code)
         self._alarm = code.alarm.array
         self._loop = load(code)
         self._run = partial(Native(self._loop.function), self._loop.arguments, 0, 1)
@@ -76,23 +68,17 @@ class NativeLoop(Program):
                 with code.when(is_shared):
                     self._pool.write_run(each[FUNCTION], each[ARGUMENTS])
 
-    def _end_step(self, code: KernelBuilder, control: Memory) -> None:
-        times = code.memory(Buffer(self._times))
-        headers = code.memory(Buffer(np.array([each.header_address for each in self.clocks], np.int64)))
-        times[0] = times[0] + times[1]
-        with code.loop(0, control[CLOCKS]) as number:
-            code.memory_at(headers[number], np.dtype(np.float64))[0] = times[0]
-            code.memory_at(headers[number], np.dtype(np.int64))[clock.STEP] = control[STEP] + 1
-        control[NEXT], control[STEP], control[STEPS] = 0, control[STEP] + 1, control[STEPS] - 1
-
     def _write(self, code: KernelBuilder) -> None:
         control, rows, host_from = (code.memory(Buffer(each)) for each in (self._control, self._rows, self.host_from))
+        turn = integers(self._turn.function, self._turn.arguments)
         alarm = code.memory(code.alarm)
         alarm[0] = 0
         began = code.variable(_now(code, control[TIMER]))
         with code.repeat():
             with code.when((control[NEXT] == control[TASKS]) & (control[STEPS] > 0)):
-                self._end_step(code, control)
+                call(code.scalar(turn, FUNCTION), code.scalar(turn, ARGUMENTS), 0, 1)
+                code.proceed(alarm[0] == 0)
+                control[NEXT], control[STEP], control[STEPS] = 0, control[STEP] + 1, control[STEPS] - 1
             task = control[NEXT]
             code.proceed((control[STEPS] > 0) | (task < control[LAST]))
             row = rows.after(TASK * task)
@@ -106,16 +92,12 @@ class NativeLoop(Program):
                 began.value = now
             code.proceed(alarm[0] == 0)
 
-    def run(self, first: int, last: int, step: int, steps: int, time: float, time_step: float) -> Stop:
-        control, times = self._control, self._times
-        control[:TASKS] = first, last, step, steps
-        if steps:
-            times[:] = time, time_step
+    def run(self, first: int, last: int, step: int, steps: int) -> Stop:
+        self._control[:TASKS] = first, last, step, steps
         if self._pool:
             self._pool.wake()
         self._run()
-        task, _, reached = control[:STEPS].tolist()
-        return Stop(reached - step, task, float(times[0]) if steps else time, bool(self._alarm[0]))
+        return Stop(self._control.item(NEXT), bool(self._alarm[0]))
 
     def seconds(self) -> list[float]:
         return (1e-9 * self._rows[:-1, NANOSECONDS]).tolist()

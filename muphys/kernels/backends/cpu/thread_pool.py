@@ -16,9 +16,8 @@ from typing import Any
 import numpy as np
 
 from muphys.domain.storage.buffer import Buffer, integers
-from muphys.kernels.ir import jit
 from muphys.kernels.ir.builder import KernelBuilder, builder_of
-from muphys.kernels.ir.entry import Entry, Native
+from muphys.kernels.ir.entry import Entry, Native, loaded
 from muphys.kernels.ir.memory import Memory
 from muphys.kernels.ir.target import host
 from muphys.kernels.ir.value import Value
@@ -88,7 +87,7 @@ class ThreadPool:
     def _loaded(self, write: Callable[[KernelBuilder, Memory], None]) -> Entry:
         code = KernelBuilder(host(), np.dtype(np.float32))
         write(code, code.memory(self._control))
-        return Entry(jit.load(code.text(), code.target)[0], code.buffers)
+        return loaded(code)
 
     def _work(self, thread_id: int) -> None:
         wake_up = self._wake_ups[thread_id - 1]

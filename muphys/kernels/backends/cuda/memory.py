@@ -26,6 +26,9 @@ class _GpuMirror:
         self.is_ahead = False
         self.is_behind = self.is_behind or to_change
 
+    def outdate(self) -> None:
+        self.is_ahead, self.is_behind = False, True
+
 
 class GpuMemory(MemorySpace):
     """All work is queued on the default stream, but for internal kernels and the copies of frames."""

@@ -6,6 +6,7 @@ the `Gpu`. Another thread may wait for an event, and then read page-locked memor
 
 import importlib
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -80,6 +81,10 @@ class Gpu:
                 f"or does not suit this GPU. {GET_EXTRA}"
             ) from None
 
+    @cached_property
+    def _recorder(self) -> Any:
+        return self.stream()
+
     def load(self, text: str) -> Launch:
         """Return `launch(threads, arguments)`, which queues the kernel on the current stream.
 
@@ -102,6 +107,20 @@ class Gpu:
         The blocks of an urgent stream's kernels go ahead of those that other streams still have waiting.
         """
         return self._cuda.Stream(non_blocking=True, priority=-1 if urgent else 0)
+
+    def graph(self, launches: Callable[[], None]) -> Callable[[], None]:
+        """Record some launches as a CUDA graph, and return what queues that on the current stream.
+
+        The graph holds the addresses of their arrays, and keeps none alive. The default stream cannot record.
+        """
+        with self._recorder as stream:
+            stream.begin_capture()
+            try:
+                launches()
+            finally:
+                graph = stream.end_capture()
+        launch: Callable[[], None] = graph.launch
+        return launch
 
     def event(self) -> Any:
         """Return an event, for `stream.record`, `stream.wait_event` and its own `synchronize`."""

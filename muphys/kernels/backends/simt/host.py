@@ -5,14 +5,14 @@ from typing import Any, cast
 
 import numpy as np
 
-from muphys.domain.storage.buffer import Buffer, integers
+from muphys.domain.storage.buffer import integers
 from muphys.kernels.backends.cpu.device import Cpu
 from muphys.kernels.backends.device import Launch
 from muphys.kernels.backends.program import Listed
 from muphys.kernels.backends.simt.builder import SimtBuilder
 from muphys.kernels.backends.simt.lattice import Nodes
 from muphys.kernels.backends.simt.neighbours import Threads
-from muphys.kernels.ir.builder import KernelBuilder
+from muphys.kernels.ir.builder import KernelBuilder, Writer
 from muphys.kernels.ir.target import Target
 from muphys.kernels.ir.value import Value
 
@@ -47,5 +47,5 @@ class HostSimt(Cpu):
 
         return launch
 
-    def program(self, tasks: Sequence[Listed], clocks: Sequence[Buffer]) -> None:
+    def program(self, tasks: Sequence[Listed], turn: Writer) -> None:
         """Python prepares each of its launches."""

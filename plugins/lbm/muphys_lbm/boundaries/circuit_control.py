@@ -58,11 +58,15 @@ class CircuitControl(OutletControl):
         last, before = p.circuit[0, which], p.circuit[3, which]
         return last + (steps_since / self.every - 0.5) * bool(self._phase_step) * (last - before)
 
-    def targets(self, clock: Clock, p: ControlState) -> dict[str, Any]:
-        targets = super().targets(clock, p)
-        level = self._unknowns((clock.step - 1) % self.every + 1, p, -1)
-        own = {"pressure_offset": level - targets["common_pressure"], "reference_pressure": level}
-        return targets | own | {"circuit_phase": self._phase(clock.step)}
+    @property
+    def can_be_compiled(self) -> bool:
+        return False
+
+    def set_targets(self, clock: Clock, p: ControlState) -> None:
+        super().set_targets(clock, p)
+        p.reference_pressure = self._unknowns((clock.step - 1) % self.every + 1, p, -1)
+        p.pressure_offset = p.reference_pressure - p.common_pressure
+        p.circuit_phase = self._phase(clock.step)
 
     def _densities(self, no_flow_density: Array, inner_resistance: Array, p: ControlState) -> Array:
         equations, is_outlet = self._equations, self._is_outlet

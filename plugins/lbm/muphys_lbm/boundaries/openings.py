@@ -286,7 +286,7 @@ def driving_stages(control: OutletControl, parameters: Parameters, *, is_a_start
             control.settle_chambers(p)
 
     common: dict[str, Any] = {"parameters": parameters, "phase": "prepare"}
-    driving = Control("drive the openings", control.targets, idle_steps=control.idle_steps, **common)
+    driving = Control("drive the openings", control.set_targets, **common)
     if is_a_start and control.is_periodic:
         return [Host("settle the Windkessels", settle, idle_steps=control.steps_within_the_cycle, **common), driving]
     return [driving]
@@ -305,7 +305,7 @@ def trimming_stages(boundaries: Sequence[Boundary], control: OutletControl, para
         # Both follow more slowly than sound crosses the domain, or they would make it ring.
         rate = min(control.every / (2 * p.crossing_steps), 0.5)
         p.trim[numbers] += (excess - p.trim[numbers]) * rate
-        p.inflow[numbers] += (np.maximum(flow, 0) - p.inflow[numbers]) * rate
+        p.inflow[numbers] += (maximum(flow, 0) - p.inflow[numbers]) * rate
         p.outflows[numbers] = -flow
         if boundary in last_outlets:
             control.update_outlets(p)
@@ -321,6 +321,7 @@ def trimming_stages(boundaries: Sequence[Boundary], control: OutletControl, para
             parameters=parameters,
             phase="measure",
             every=control.every,
+            compiled=control.can_be_compiled or boundary not in last_outlets,
         )
         for boundary in boundaries
     ]

@@ -16,7 +16,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from muphys.kit import Array, Check, Clock, Lookup
+from muphys.kit import Array, Check, Clock, Lookup, where
 from muphys_lbm.boundaries.walls import TRIM_STEPS
 from muphys_lbm.boundaries.waveforms import Waveforms, ramp_at, values_at, waveform_parameters
 from muphys_lbm.conditions.harmonics import over_a_cycle
@@ -191,31 +191,20 @@ class OutletControl:
         above = pressures[self._outlets] - p.prescribed[self._outlets] * self._pressure_unit
         return float(above[is_held].mean() if is_held.any() else above.mean())
 
-    def idle_steps(self, clock: Clock, p: ControlState) -> int:
-        """Once a steady flow has risen, the targets change only in the step after `update_outlets`."""
-        has_risen = not self.is_periodic and clock.step + p.head_start > self.ramp_steps
-        return -clock.step % self.every if has_risen else 0
-
-    def targets(self, clock: Clock, p: ControlState) -> dict[str, Any]:
-        """Return the parameters that follow the waveforms, for this step."""
-        ramp = ramp_at(clock.step + p.head_start, p)
-        values = values_at(clock.step, p)
-        prescribed = ramp * np.array([0, *values[1 : self._size]])
-        return {
-            "ramp": ramp,
-            "common_pressure": values[0],
-            "prescribed": prescribed,
-            "target": prescribed + p.corrections,
-            "reference_pressure": values[0] + p.pressure_offset,
-            "amplitudes": ramp * values[self._size :],
-        }
+    @property
+    def can_be_compiled(self) -> bool:
+        """Whether `update_outlets` can. A plugin's law is any Python."""
+        return not self._laws
 
     def set_targets(self, clock: Clock, p: ControlState) -> None:
-        """The same on the host."""
-        targets = self.targets(clock, p)
-        p.target[:], p.amplitudes[:] = targets.pop("target"), targets.pop("amplitudes")
-        for name, value in targets.items():
-            setattr(p, name, value)
+        """Set the parameters that follow the waveforms, for this step."""
+        values = values_at(clock.step, p)
+        p.ramp = ramp_at(clock.step + p.head_start, p)
+        p.common_pressure = values[0]
+        p.prescribed = p.ramp * np.array([0, *values[1 : self._size]])
+        p.target[:] = p.prescribed + p.corrections
+        p.reference_pressure = values[0] + p.pressure_offset
+        p.amplitudes[:] = p.ramp * values[self._size :]
 
     def update_outlets(self, p: ControlState) -> None:
         """Choose the outlets' densities for the next few steps, from the flow that now leaves each opening."""
@@ -224,7 +213,8 @@ class OutletControl:
 
         # At a new density, the flow will be outflow - (density - target) / z. With the absorber, that gives
         # density = no_flow_density - inner_resistance x ideal_flow.
-        stiffness = SOFTER if p.head_start and not self.is_periodic and len(self._inlets) else STIFFNESS
+        is_steady_inflow = not self.is_periodic and len(self._inlets) > 0
+        stiffness = where(p.head_start > 0, SOFTER if is_steady_inflow else STIFFNESS, STIFFNESS)
         absorber_rate = stiffness * self.every / self.crossing_steps
         factor = 1 + absorber_rate
         no_flow_density = (p.absorber_densities + factor * (z * outflow + p.target[self._outlets])) / (1 + factor)

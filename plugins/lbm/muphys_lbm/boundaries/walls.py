@@ -138,4 +138,5 @@ def mass_correction_stage(links: Links, parameters: Parameters, stride: int, suf
         groups=pieces,
         parameters=parameters,
         every=TRIM_STEPS * stride,
+        compiled=True,
     )

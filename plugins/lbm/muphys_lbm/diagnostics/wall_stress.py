@@ -129,13 +129,15 @@ def mean_stress_stages(
         return point.area * (point.mean_size if is_averaged else point.size), point.area
 
     def keep(totals: Array, p: MeanStress) -> None:
-        p.mean = totals[0] / (totals[1] or 1)
+        p.mean = totals[0] / where(totals[1] > 0, totals[1], 1)
 
     def column(clock: Clock, p: MeanStress) -> dict[str, float]:
         return {MEAN_STRESS: p.mean}
 
     stages: list[Stage] = [
-        Reduce("average the wall's stress", terms, points, keep, parameters=p, phase="forces", every=every)
+        Reduce(
+            "average the wall's stress", terms, points, keep, parameters=p, phase="forces", every=every, compiled=True
+        )
     ]
     if not is_averaged:
         points.declare(MAGNITUDE, 0)

@@ -8,7 +8,7 @@ from muphys.kit import (
     Array,
     Check,
     Clock,
-    Host,
+    Control,
     Parameters,
     Particles,
     Reduce,
@@ -19,16 +19,17 @@ from muphys.kit import (
     show,
     where,
 )
-from muphys_sph.bodies.moving_particles import unflattened
+from muphys_sph.bodies.moving_particles import BodyState, unflattened
 from muphys_sph.bodies.prescribed_motion import PrescribedMotion
 from muphys_sph.bodies.wavemaker import Wavemaker
+from muphys_sph.equations.tracing import SumOfSines
 from muphys_sph.protocols import Particle, Timing
 from muphys_sph.scene.scene import Scene
 from muphys_sph.seas import absorption
 from muphys_sph.seas.theory import bound_harmonic
 
 
-class Control(Protocol):
+class PaddleState(Protocol):
     """The parameters of one paddle."""
 
     shift: float  # m: its move beyond the stroke that was asked for
@@ -45,7 +46,7 @@ class Control(Protocol):
     strip: float  # m
 
 
-def in_the_strip(i: Particle, p: Control) -> float:
+def in_the_strip(i: Particle, p: PaddleState) -> float:
     """A particle's part of the strip's mean depth."""
     offset = i.offset - p.face
     along = dot(offset, p.normal) * (1 / p.strip)
@@ -104,34 +105,35 @@ class AbsorbingPaddle:
 
         return self._paddle.motion(stroke)
 
-    def steering(self, state: Array, **when: Unpack[Timing]) -> Stage:
-        """Take the filter through the step. `state` has the bodies' poses, which are at its end by then."""
+    def steering(self, bodies: BodyState, **when: Unpack[Timing]) -> Stage:
+        """Take the filter through the step. The bodies are at its end by then."""
         sea = self._paddle.sea
+        expected = SumOfSines(self._frequencies, abs(self._gauged), np.angle(self._gauged))
 
-        def steer(clock: Clock, p: Control) -> None:
+        def steer(clock: Clock, p: PaddleState) -> None:
             step = clock.time_step
             acceleration = self._acceleration()
             p.shift += step * (p.speed + step / 2 * acceleration)
             p.speed += step * acceleration
             p.smoothed += step * (p.error - p.smoothed) / self._filter.lag
             time = clock.time + step
-            p.expected = sea.growth(time) * (self._gauged * np.exp(1j * self._frequencies * time)).imag.sum()
-            pose = unflattened(state[self._number])
+            p.expected = sea.growth(time) * expected(time)
+            pose = unflattened(bodies.state[self._number])
             face = pose.centre + pose.rotation @ (sea.origin - self._centre)
             normal = pose.rotation @ sea.direction
             p.face = face - self._fluid.extent.origin
             p.normal = normal / (normal @ sea.direction)
-            p.farthest = max(p.farthest, (sea.origin - face) @ sea.direction)
+            p.farthest = maximum(p.farthest, (sea.origin - face) @ sea.direction)
 
-        return Host(f"steer the paddle {sea.name}", steer, parameters=self.p, **when)
+        return Control(f"steer the paddle {sea.name}", steer, parameters=self.p, **when)
 
     def gauging(self) -> Stage:
-        def note(depth: Array, p: Control) -> None:
-            p.still = p.still or depth[0]
+        def note(depth: Array, p: PaddleState) -> None:
+            p.still = where(p.still != 0, p.still, depth[0])
             p.error = p.expected - (depth[0] - p.still)
 
         name = f"gauge the paddle {self._paddle.sea.name}"
-        return Reduce(name, in_the_strip, self._fluid, note, parameters=self.p, phase="forces")
+        return Reduce(name, in_the_strip, self._fluid, note, parameters=self.p, phase="forces", compiled=True)
 
     def check(self) -> Check:
         name = f"retreat of the paddle {self._paddle.sea.name}, over the room behind it"

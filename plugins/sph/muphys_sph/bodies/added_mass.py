@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from muphys.kit import Array, cross, dot
+from muphys.kit import Array, cross, dot, maximum
 from muphys_sph.bodies.floating import skew
 from muphys_sph.bodies.moving_particles import BodyState, pose_of
 from muphys_sph.protocols import Constants, Element
@@ -40,7 +40,7 @@ def element_sums(i: Element, p: BodyState) -> tuple[Array, ...]:
 
 
 def _symmetric(upper: Array, places: tuple[Array, ...]) -> Array:
-    matrix = np.zeros((places[0][-1] + 1,) * 2)
+    matrix = np.zeros((places[0][-1] + 1,) * 2, upper.dtype)
     matrix[places] = matrix[places[::-1]] = upper
     return matrix
 
@@ -49,7 +49,7 @@ def layer_of(totals: Array) -> Layer:
     """`totals` are those of `element_sums` over one body."""
     moments = _symmetric(totals[27:], UPPER_OF_MOMENTS)
     second = moments[:3, :3]
-    inertia = np.empty((6, 6))
+    inertia = np.empty((6, 6), totals.dtype)
     inertia[:3, :3] = moments[3, 3] * np.eye(3)
     inertia[3:, :3] = skew(moments[3, :3])
     inertia[:3, 3:] = inertia[3:, :3].T
@@ -60,5 +60,5 @@ def layer_of(totals: Array) -> Layer:
 def grip(layer: Layer, mass: float, p: Constants) -> Array:
     """Return the inertia that makes the grip implicit: Δt times its damping."""
     viscous = VISCOUS_GRIP * p.next_dt * p.diffusivity / (p.spacing / 2**p.levels) ** 2
-    lacking = max(LEAST_INERTIA - mass / (2 * layer.inertia[0, 0]), 0) if layer.inertia[0, 0] > 0 else 0
+    lacking = maximum(LEAST_INERTIA - mass / (2 * maximum(layer.inertia[0, 0], 1e-100)), 0)
     return (viscous + lacking) * layer.inertia

@@ -11,6 +11,7 @@ from muphys.kit import (
     Array,
     Check,
     Clock,
+    Control,
     Host,
     Lookup,
     Parameters,
@@ -32,6 +33,7 @@ from muphys_sph.bodies.moving_tank import MovingTank
 from muphys_sph.bodies.prescribed_motion import Pose, PrescribedMotion, at_rest, prescribed_motion_of
 from muphys_sph.bodies.rigging import Rigging
 from muphys_sph.bodies.wavemaker import Wavemaker, wavemaker_of
+from muphys_sph.equations.tracing import is_traced
 from muphys_sph.fields import BODY, Sets
 from muphys_sph.joints.joints import Joints
 from muphys_sph.protocols import Disc, Timing
@@ -39,6 +41,7 @@ from muphys_sph.scene.scene import Scene
 
 INSTANT = 1e-6  # s: the step with which the first velocity of a driven body is found
 FLUNG = 10  # sound speeds; the fastest that is expected of a body is a tenth of one
+MOST_COMPILED = 9  # bodies, with the tank
 MOST_SLAM = 3.0  # the most that a slam's speed is taken to be, over that of the entry
 
 
@@ -158,7 +161,8 @@ class Bodies:
         extent = self._sets.fluid.extent
         shown = state.copy()
         shown[:, :3] -= extent.origin
-        shown[:, :3] -= extent.periodic * extent.lengths * np.rint(shown[:, :3] / extent.lengths)
+        for axis in np.flatnonzero(extent.periodic):
+            shown[:, axis] -= extent.lengths[axis] * ((shown[:, axis] / extent.lengths[axis] + 0.5) // 1)
         self.p.poses[:] = shown.ravel()
 
     def _move(self, part: float, clock: Clock, p: BodyState) -> None:
@@ -179,23 +183,34 @@ class Bodies:
 
     def _require_stable(self, state: Array, time: float) -> None:
         """End the run if a body's pose is not finite, or a floating one has been flung away."""
-        speeds = {n: norm(moving_particles.unflattened(state[n]).velocity) for n in self.floating}
-        if np.isfinite(state).all() and all(speed < FLUNG * self._liquid.sound_speed for speed in speeds.values()):
-            return
+        fastest = FLUNG * self._liquid.sound_speed
         for n, name in enumerate(self._scene.bodies):
-            where = f"At t = {show(time, 's')}, the solid {name}"
-            if n in speeds and not (np.isfinite(state[n]).all() and speeds[n] < FLUNG * self._liquid.sound_speed):
+            if n not in self.floating and n not in self.motions:
+                continue
+            is_sound = abs(state[n].sum()) < np.inf
+            if n in self.floating:
+                is_sound &= norm(moving_particles.unflattened(state[n]).velocity) < fastest
+                problem = f"went unstable: its speed passed {fastest:.3g} m/s"
                 remedy = "If it is moored, soften its lines; or lower [sph] cfl"
-                require(False, f"{where} went unstable: its speed is {speeds[n]:.3g} m/s. {remedy}.")
-            if not np.isfinite(state[n]).all():
+            else:
+                problem = "has a position or a velocity that is not a finite number"
                 remedy = "Give its motion a value at every time of the run, and a step beyond"
-                require(False, f"{where} has a position or a velocity that is not a finite number. {remedy}.")
+            if is_traced(is_sound):  # the core tells the time of a kernel's failure
+                require(is_sound, f"the solid {name} {problem}. {remedy}.")
+            elif not is_sound:
+                require(False, f"At t = {show(time, 's')}, the solid {name} {problem}. {remedy}.")
+
+    @property
+    def _is_compiled(self) -> bool:
+        """A kernel has its code once for each body, so tracing it for a crowd would take too long."""
+        return len(self._drawn) <= MOST_COMPILED
 
     def moving(self, part: float, **when: Unpack[Timing]) -> list[Stage]:
         """Return the stages that take the bodies through this part of a step."""
-        hosts: list[Stage] = [Host("move the solids", partial(self._move, part), parameters=self.p, **when)]
+        shape = Control if self._is_compiled else Host
+        hosts: list[Stage] = [shape("move the solids", partial(self._move, part), parameters=self.p, **when)]
         if part == 1:
-            hosts += [paddle.steering(self.p.state, **when) for paddle in self._absorbing.values()]
+            hosts += [paddle.steering(self.p, **when) for paddle in self._absorbing.values()]
         if part == 1 and (lines := self._rigging.lines):
             hosts.append(lines.following(self.p.state, **when))
         if part == 1 and (joints := self._rigging.joints):
@@ -227,7 +242,7 @@ class Bodies:
         if self._rigging.lines:
             self._rigging.lines.pull(p.state, step, p.loads, from_lines)
         accelerations = p.state[:, ACCELERATIONS].copy()
-        inverses = np.zeros_like(from_lines)
+        inverses = np.zeros_like(from_lines, accelerations.dtype)
         equations = {}
         for n, body in self.floating.items():
             layer = added_mass.layer_of(totals[n])
@@ -263,18 +278,23 @@ class Bodies:
             )
 
         sets = self._sets
+        is_rigged = bool(self._rigging.lines or self._rigging.joints)  # their solvers run on the host
         by_body = partial(Reduce, by=BODY, groups=len(self._drawn), parameters=self.p, phase="forces")
+        noting = partial(by_body, compiled=self._is_compiled)
+        solving = partial(by_body, compiled=self._is_compiled and not is_rigged)
         return [
             *(stage for each in sets.moving for stage in loading(each, sets, self._liquid, phase="forces")),
             collisions.collision_stage(sets.moving[1], sets.skin, self.p),
-            by_body(
+            noting(
                 "sum the liquid's loads",
                 partial(force_and_moment, sets.moving[0]),
                 sets.moving[0],
                 partial(self._note, False),
             ),
-            by_body("sum the contacts", on_skin, sets.moving[1], partial(self._note, True)),
-            *(by_body("sum the pressures", added_mass.element_sums, x, self._accelerate) for x in sets.moving[2:]),
+            (noting if self._liquid.delta_plus else solving)(
+                "sum the contacts", on_skin, sets.moving[1], partial(self._note, True)
+            ),
+            *(solving("sum the pressures", added_mass.element_sums, x, self._accelerate) for x in sets.moving[2:]),
         ]
 
     def poses(self) -> Array:

@@ -167,7 +167,7 @@ def totals(i: Disc, sums: Sums, p: Contacts) -> tuple[Vector, float, Vector]:
 
 def contact_masses(masses: Array, proximity: Array) -> Array:
     """Return the mass that a unit of weight stands for. That of a body which does not float is as good as infinite."""
-    return np.where(masses > 0, masses / np.maximum(proximity, LEAST_WEIGHT), 1e6 * masses.max())
+    return np.where(masses > 0, masses / maximum(proximity, LEAST_WEIGHT), 1e6 * masses.max())
 
 
 def collision_stage(skin: Particles, others: Particles, p: Parameters) -> PairSum:

@@ -8,6 +8,7 @@ import numpy as np
 
 from muphys.kit import Array, Clock, Domain, Region, cross
 from muphys_sph.bodies.prescribed_motion import Pose
+from muphys_sph.equations.tracing import solve
 from muphys_sph.scheme.integrators import verlet
 from muphys_sph.settings.links import Mooring
 from muphys_sph.settings.tables import FREEDOMS, Solid
@@ -46,13 +47,11 @@ class FloatingBody:
     def angular_velocity_of(self, rotation: Array, momentum: Array) -> Array:
         """Solve R I Rᵀ ω = L, for the angular momentum L. The locks act about the tank's axes."""
         free = self.free[3:]
-        return np.linalg.solve(
-            rotation @ self.inertia @ rotation.T * np.outer(free, free) + np.diag(~free), momentum * free
-        )
+        return solve(rotation @ self.inertia @ rotation.T * np.outer(free, free) + np.diag(~free), momentum * free)
 
     def own_inertia(self, rotation: Array) -> Array:
         """M: the 6 × 6 matrix of its mass and its inertia, as it is turned."""
-        own = np.zeros((6, 6))
+        own = np.zeros((6, 6), rotation.dtype)
         own[0, 0] = own[1, 1] = own[2, 2] = self.mass
         own[3:, 3:] = rotation @ self.inertia @ rotation.T
         return own
@@ -69,11 +68,10 @@ class FloatingBody:
         damps only what alternates from step to step.
         """
         own = self.own_inertia(pose.rotation)
-        gyroscopic = np.zeros(6)
-        gyroscopic[3:] = cross(pose.angular_velocity, own[3:, 3:] @ pose.angular_velocity)
+        gyroscopic = np.append(np.zeros(3), cross(pose.angular_velocity, own[3:, 3:] @ pose.angular_velocity))
         load = load + added @ np.concatenate([pose.acceleration, pose.angular_acceleration]) - gyroscopic
         both = np.outer(self.free, self.free)
-        inverse = np.linalg.inv((own + 2 * added + damping) * both + np.diag(~self.free)) * both
+        inverse = solve((own + 2 * added + damping) * both + np.diag(~self.free), np.eye(6)) * both
         return Equation(inverse, load, own, gyroscopic)
 
     def advanced(self, pose: Pose, kept: Array, load: Array, clock: Clock, part: float) -> tuple[Pose, Array]:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from muphys.kit import Array, History
+from muphys_sph.equations.tracing import Piecewise
 
 FEWEST_ROWS = 30
 DEGREE = 5  # of the spline, so that its acceleration is smooth too
@@ -44,7 +45,7 @@ def last_digit(values: Array) -> float:
 
 def smoothed(history: History, through_every_row: Callable[[Array, int], Array]) -> Smoothed | None:
     """Return the fit with the best Bayesian information criterion (Schwarz 1978), or None if the path needs none."""
-    from scipy.interpolate import make_lsq_spline  # slow to import, and seldom needed
+    from scipy.interpolate import PPoly, make_lsq_spline  # slow to import, and seldom needed
 
     times, values = history.times, history.values
     if len(times) < FEWEST_ROWS:
@@ -68,4 +69,5 @@ def smoothed(history: History, through_every_row: Callable[[Array, int], Array])
         fits.append((2 * len(x) * np.log(max(change, least)) + spans * np.log(len(x)), change, fit))
     _, change, fit = min(fits, key=lambda each: each[0])
     helps = np.abs(through_every_row(times, 2)).max() > GAIN * np.abs(fit(times, 2)).max()
-    return Smoothed(fit, change) if helps and change < 1.5 * precision else None
+    pieces = PPoly.from_spline(fit)
+    return Smoothed(Piecewise(pieces.x, pieces.c), change) if helps and change < 1.5 * precision else None

@@ -4,7 +4,7 @@ from typing import Protocol, Unpack
 
 import numpy as np
 
-from muphys.kit import Array, Clock, Host, Parameters, Stage, Term, Vector, cross
+from muphys.kit import Array, Clock, Control, Parameters, Stage, Term, Vector, cross
 from muphys_sph.bodies.prescribed_motion import Pose, PrescribedMotion, point_kinematics
 from muphys_sph.protocols import Particle, Timing
 from muphys_sph.scheme.forces import FORCES
@@ -59,7 +59,7 @@ class MovingTank:
         def move(clock: Clock, _: TankRotation) -> None:
             self._move(clock.time + part * clock.time_step, clock.time_step)
 
-        return Host("move the tank", move, parameters=self.p, **when)
+        return Control("move the tank", move, parameters=self.p, **when)
 
     def term(self) -> Stage:
         def felt(i: Particle, p: TankRotation) -> Vector:

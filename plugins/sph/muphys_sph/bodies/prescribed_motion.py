@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from muphys.kit import Array, Domain, Formula, History, OverTime, Vector, cross, rotation
+from muphys.kit import Array, Domain, Formula, History, OverTime, Vector, cross, maximum, rotation, where
 from muphys_sph.bodies import logged_paths
+from muphys_sph.equations.tracing import Piecewise, interpolation, on_each
 from muphys_sph.settings.tables import FREEDOMS, Motion
 
 if TYPE_CHECKING:
@@ -49,13 +51,13 @@ class PrescribedMotion:
 
     def pose(self, centre: Array, time: float, step: float) -> Pose:
         """Return that of the point that starts at `centre`. Its rates are differences over a step to each side."""
-        times = np.maximum(time + step * np.array([-1, 0, 1]), 0)
-        values = np.zeros((3, 6))
+        times = maximum(time + step * np.array([-1, 0, 1]), 0)
+        values = np.zeros((3, 6), times.dtype)
         for freedom, function in self.functions.items():
-            values[:, freedom] = function(times)
-        if time < step:  # it is already under way at the start
-            values[0] = 2 * values[1] - values[2]
-        turns = np.array([rotation(row[3:]) if row[3:].any() else np.eye(3) for row in values])
+            before, now, after = function(times)
+            values[:, freedom] = where(time < step, 2 * now - after, before), now, after  # it starts under way
+        is_turning = max(self.functions, default=0) > 2
+        turns = np.array([rotation(row[3:]) if is_turning else np.eye(3) for row in values])
         places = self.pivot + values[:, :3] + turns @ (centre - self.pivot)
         rates = [(x[2] - x[0]) / (2 * step) for x in (places, turns)]
         second_rates = [(x[2] - 2 * x[1] + x[0]) / step**2 for x in (places, turns)]
@@ -91,9 +93,7 @@ class PrescribedMotion:
 
 def _over_all_time(within: Function, history: History) -> Function:
     """Past its ends a table holds still, unless it has a period."""
-    if history.period:
-        return lambda times: within(times % history.period)
-    return lambda times: within(np.clip(times, history.times[0], history.times[-1]))
+    return (lambda times: within(times % history.period)) if history.period else within
 
 
 def _spline_through(history: History) -> "CubicSpline":
@@ -105,11 +105,14 @@ def _spline_through(history: History) -> "CubicSpline":
 def function_of(setting: float | Formula | OverTime) -> Function:
     """A table is joined by a spline, so that its velocity has no jumps."""
     if isinstance(setting, Formula):
-        return setting.at
+        return partial(on_each, setting.at)
     if not isinstance(setting, OverTime):
         return lambda times: setting + 0 * times
     history = setting.history
-    return history.at if len(history.times) < 4 else _over_all_time(_spline_through(history), history)
+    if len(history.times) < 4:
+        return _over_all_time(interpolation(history.times, history.values), history)
+    spline = _spline_through(history)
+    return _over_all_time(Piecewise(spline.x, spline.c), history)
 
 
 def _path_of(setting: float | Formula | OverTime, unit: str, domain: Domain, key: Sequence[str]) -> Function:

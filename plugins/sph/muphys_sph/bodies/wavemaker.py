@@ -1,11 +1,13 @@
 """Piston and flap wavemakers: the stroke that gives the waves of a case."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from muphys.kit import Array, Domain, Region, show
 from muphys_sph.bodies.prescribed_motion import Function, PrescribedMotion
+from muphys_sph.equations.tracing import SumOfSines
 from muphys_sph.seas.theory import (
     Sea,
     Sines,
@@ -48,8 +50,11 @@ class Wavemaker:
         """How far its face has moved towards the liquid, at the still level."""
         if self.sea.waves.spectrum == "solitary":
             return self._solitary(times)
-        frequencies, amplitudes, phases = self.sines
-        return self.sea.growth(times) * (amplitudes * np.sin(np.outer(times, frequencies) + phases)).sum(axis=1)
+        return self.sea.growth(times) * self._sum_of_sines(times)
+
+    @cached_property
+    def _sum_of_sines(self) -> SumOfSines:
+        return SumOfSines(*self.sines)
 
     def motion(self, stroke: Function | None = None) -> PrescribedMotion:
         """Return that of its own stroke, or of another."""

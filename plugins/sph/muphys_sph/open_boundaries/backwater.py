@@ -4,7 +4,7 @@ from typing import Protocol
 
 import numpy as np
 
-from muphys.kit import Array, Parameters, Particles, Reduce, Stage, dot
+from muphys.kit import Array, Parameters, Particles, Reduce, Stage, dot, maximum
 from muphys_sph.diagnostics.sections import HALF_WIDTH, hat
 from muphys_sph.open_boundaries.faces import OpenBoundary
 from muphys_sph.protocols import Particle
@@ -66,7 +66,7 @@ class Backwater:
         ).declare(state=["levels"])
 
     def level(self, boundary: OpenBoundary, flow: float) -> float:
-        return max(self.p.levels[self.boundaries.index(boundary)], boundary.least_level(flow, self._gravity))
+        return maximum(self.p.levels[self.boundaries.index(boundary)], boundary.least_level(flow, self._gravity))
 
     def stage(self) -> Stage:
         def follow(areas: Array, p: Strips) -> None:

@@ -4,14 +4,30 @@ Particles that pass the face are removed, and where liquid comes in, rows of new
 is imposed on them.
 """
 
-import math
 from dataclasses import dataclass
 from functools import partial
 from typing import Unpack
 
 import numpy as np
 
-from muphys.kit import Array, Clock, Field, Host, Map, Parameters, Reduce, Stage, Term, Turnover, Vector, dot, where
+from muphys.kit import (
+    Array,
+    Clock,
+    Control,
+    Field,
+    Map,
+    Parameters,
+    Reduce,
+    Stage,
+    Term,
+    Turnover,
+    Vector,
+    dot,
+    maximum,
+    minimum,
+    sqrt,
+    where,
+)
 from muphys_sph import fields
 from muphys_sph.bodies.prescribed_motion import Function, function_of
 from muphys_sph.equations.state import density_at
@@ -19,7 +35,7 @@ from muphys_sph.open_boundaries import conditions
 from muphys_sph.open_boundaries.backwater import Backwater
 from muphys_sph.open_boundaries.conditions import DEPTH, IMPOSED, INNER, INNER_DEPTH, PASSED, ROW, ZONE, Layers
 from muphys_sph.open_boundaries.faces import OpenBoundary
-from muphys_sph.protocols import Particle, Timing
+from muphys_sph.protocols import Particle, Real, Timing
 from muphys_sph.scene.scene import Scene
 from muphys_sph.scene.zones import SPARE
 from muphys_sph.scheme.forces import FORCES
@@ -75,11 +91,17 @@ class BufferLayers:
         """Tell whether its level follows that of the liquid within."""
         return boundary.may_follow and not self.liquid.enclosed and self._gravity[2] < 0
 
-    def _wet(self, n: int, p: Layers) -> Array:
-        """Return the speed of each row of an opening, over their mean."""
+    def _relative_speed(self, n: int, height: Real, p: Layers) -> Real:
+        """Return the speed at a height of an opening, over the mean."""
+        return (height < p.depths[n]) * conditions.profile(self.boundaries[n], height, p.depths[n])
+
+    def _wet_area(self, n: int, p: Layers) -> float:
+        """Return the flow through an opening, over its mean speed."""
         boundary = self.boundaries[n]
-        heights = boundary.points[:, 2] - boundary.foot
-        return (heights < p.depths[n]) * conditions.profile(boundary, heights, p.depths[n])
+        heights, counts = np.unique(boundary.points[:, 2] - boundary.foot, return_counts=True)
+        return boundary.area * sum(
+            count * self._relative_speed(n, x, p) for x, count in zip(heights, counts, strict=True)
+        )
 
     def _lets_waves_out(self, boundary: OpenBoundary) -> bool:
         """Tell whether it is a side that opens to water at a fixed level.
@@ -97,30 +119,29 @@ class BufferLayers:
 
     def _set(self, time: float, step: float, p: Layers) -> None:
         for n, (boundary, given) in enumerate(zip(self.boundaries, self._given, strict=True)):
-            now = {key: float(function(np.array(time))) for key, function in given.items()}
+            now = {key: function(np.array([time]))[0] for key, function in given.items()}
             if self._backwater and self._follows(boundary):
                 now["level"] = self._backwater.level(boundary, now["flow"])
-            p.depths[n] = max(now.get("level", boundary.level) - boundary.foot, 1e-9)
+            p.depths[n] = maximum(now.get("level", boundary.level) - boundary.foot, 1e-9)
             p.pressures[n] = self.liquid.background if boundary.drives else now.get("pressure", 0) + self.background
             if self._lets_waves_out(boundary):
-                wave_speed = math.sqrt(max(-self.liquid.gravity[2], 0) * p.depths[n])
+                wave_speed = sqrt(maximum(-self.liquid.gravity[2], 0) * p.depths[n])
                 p.pressures[n] += self.liquid.rest_density * wave_speed * (p.lasting[n] - p.speeds[n])
-                p.lasting[n] += (p.speeds[n] - p.lasting[n]) * min(step * wave_speed / self._length(boundary), 1)
+                p.lasting[n] += (p.speeds[n] - p.lasting[n]) * minimum(step * wave_speed / self._length(boundary), 1)
             if "flow" in now:
-                p.speeds[n] = now["flow"] / max(boundary.area * self._wet(n, p).sum(), 1e-30)
+                p.speeds[n] = now["flow"] / maximum(self._wet_area(n, p), 1e-30)
             elif boundary.drives:
                 p.speeds[n] = now["velocity"]
 
     def _drive(self, clock: Clock, p: Layers) -> None:
-        if clock.step == 0:
-            p.lasting = p.speeds
+        p.lasting = where(clock.step == 0, p.speeds, p.lasting)
         p.travel += p.speeds * clock.time_step
         self._set(clock.time + clock.time_step, clock.time_step, p)
 
     def _measure(self, totals: Array, p: Layers) -> None:
         for n, boundary in enumerate(self.boundaries):
             if not boundary.drives:
-                p.speeds[n] = totals[n + 1, :3] @ boundary.inward / max(totals[n + 1, 3], 1e-30)
+                p.speeds[n] = totals[n + 1, :3] @ boundary.inward / maximum(totals[n + 1, 3], 1e-30)
 
     def _row_speeds(self, n: int, gaps: Array, p: Layers) -> Array:
         """Bring the gaps of an opening's rows up to date, and return the speed of each.
@@ -129,7 +150,8 @@ class BufferLayers:
         come in at one place while it leaves at another. Only an empty row then follows the mean.
         """
         boundary = self.boundaries[n]
-        relative = self._wet(n, p)
+        heights, of_rows = np.unique(boundary.points[:, 2] - boundary.foot, return_inverse=True)
+        relative = self._relative_speed(n, heights, p)[of_rows]
         gaps[:] = np.maximum(gaps + relative * p.travel[n], 0)
         speeds: Array = p.speeds[n] * relative
         if boundary.drives:
@@ -182,7 +204,7 @@ class BufferLayers:
         if all(boundary.drives for boundary in self.boundaries):
             return []
         by_zone = partial(Reduce, by=ZONE, groups=len(self.boundaries) + 1, parameters=self.p, phase="forces")
-        return [by_zone("follow the openings", ahead, self.sets.fluid, self._measure)]
+        return [by_zone("follow the openings", ahead, self.sets.fluid, self._measure, compiled=True)]
 
     def imposing(self, **when: Unpack[Timing]) -> Stage:
         writes = [ZONE, DEPTH, PASSED, ROW, *IMPOSED]
@@ -206,7 +228,7 @@ class BufferLayers:
         turnover = Turnover("let liquid in and out", self._insert, fluid, PASSED, parameters=self.p)
         by_row = partial(Reduce, by=ROW, groups=len(self.p.rows), parameters=self.p, every=turnover.every)
         return [
-            Host("drive the openings", self._drive, parameters=self.p, phase="prepare"),
+            Control("drive the openings", self._drive, parameters=self.p, phase="prepare"),
             *([by_row("find the ends of the rows", last_of_a_row, fluid, note, "min")] if len(self.p.rows) > 1 else []),
             turnover,
             *([self._backwater.stage()] if self._backwater else []),
@@ -230,7 +252,7 @@ class BufferLayers:
             for n, (boundary, own) in enumerate(zip(self.boundaries, totals[1:], strict=True)):
                 flow = own[:3] @ boundary.inward / self.liquid.cutoff
                 if self._follows(boundary) and p.speeds[n] > 0:
-                    flow = p.speeds[n] * boundary.area * self._wet(n, p).sum()
+                    flow = p.speeds[n] * self._wet_area(n, p)
                 flows[f"opening.{boundary.name}.flow"] = flow
             return flows
 

@@ -1,14 +1,28 @@
 """Where the liquid's open boundaries are: its inlets and outlets."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from muphys.kit import Array, Domain, Formula, Opening, OverTime, Region, Vector, dot, maximum, minimum, suggestion
+from muphys.kit import (
+    Array,
+    Domain,
+    Formula,
+    Opening,
+    OverTime,
+    Region,
+    Vector,
+    dot,
+    maximum,
+    minimum,
+    suggestion,
+)
 from muphys_sph.bodies.prescribed_motion import function_of, survey
+from muphys_sph.equations.tracing import interpolation
 from muphys_sph.scene.scene import Scene
 from muphys_sph.scene.zones import SPARE
 from muphys_sph.settings.liquid import LiquidSettings
@@ -56,8 +70,12 @@ class OpenBoundary:
         flows = np.sqrt(np.cumsum(areas) ** 3 * height / np.maximum(areas, self.area))
         return np.maximum.accumulate(flows), self.foot + height * np.arange(1, len(areas) + 1)
 
+    @cached_property
+    def _critical_level(self) -> Callable[[float], float]:
+        return interpolation(*self._critical_flows)
+
     def critical_level(self, flow: float, gravity: float) -> float:
-        return float(np.interp(abs(flow) / math.sqrt(gravity), *self._critical_flows))
+        return self._critical_level(abs(flow) / math.sqrt(gravity))
 
     def least_level(self, flow: float, gravity: float) -> float:
         """The level follows down to the critical depth, since nothing travels upstream in a faster flow.
@@ -65,7 +83,7 @@ class OpenBoundary:
         A flow that starts shallower keeps its depth.
         """
         critical = self.critical_level(flow, gravity)
-        return min(critical, self.level) if self.is_wet and self.level > self._critical_flows[1][0] else critical
+        return minimum(critical, self.level) if self.is_wet and self.level > self._critical_flows[1][0] else critical
 
     @property
     def cell_count(self) -> int:

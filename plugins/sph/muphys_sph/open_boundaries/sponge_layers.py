@@ -13,8 +13,8 @@ import numpy as np
 from muphys.kit import (
     Array,
     Clock,
+    Control,
     Domain,
-    Host,
     Parameters,
     Stage,
     Term,
@@ -143,4 +143,4 @@ class Sponges:
             p.growths = np.array([sea.growth(time) if sea else 0 for sea in self.seas])
 
         term = Term("absorb waves", None, FORCES, then=damping, adds=["acceleration"], parameters=p)
-        return [term, Host("make waves", drive, parameters=p)] if any(self.seas) else [term]
+        return [term, Control("make waves", drive, parameters=p)] if any(self.seas) else [term]

@@ -1,10 +1,9 @@
 """Time integration. Each scheme is written for any value y and its rate f, and serves velocity and density alike."""
 
-import math
 from functools import partial
 from typing import Protocol, Unpack
 
-from muphys.kit import Array, Clock, Host, Map, Parameters, Reduce, Stage, Vector, dot, maximum, sqrt
+from muphys.kit import Array, Clock, Control, Map, Parameters, Reduce, Stage, Vector, dot, maximum, minimum, sqrt
 from muphys_sph.equations.state import pressure_at
 from muphys_sph.equations.terms import density_ratio, own_sound_speed, scale, tension_cutoff
 from muphys_sph.fields import ADVANCED, DENSITY, KEPT_DENSITY, PRESSURE, Sets
@@ -79,15 +78,13 @@ def longest_step(speed: float, acceleration: float, p: Constants, least: float =
 
     With refinement, `least` is the least scale, and `acceleration` is the greatest of a / s.
     """
-    h = p.h * min(least, p.stepping_scale)
-    limits = [p.cfl * h / (p.fastest_sound + speed)]
-    if acceleration:
-        limits.append(FORCE_NUMBER * math.sqrt(p.h / acceleration))
+    h = p.h * minimum(least, p.stepping_scale)
+    step = p.cfl * h / (p.fastest_sound + speed)
     if p.viscous and p.delta_plus:  # viscosity acts on sound too, so the two share one limit
-        limits[0] = 1 / (1 / limits[0] + p.diffusivity / (SHARED_VISCOUS_NUMBER * h**2))
+        step = 1 / (1 / step + p.diffusivity / (SHARED_VISCOUS_NUMBER * h**2))
     elif p.viscous:
-        limits.append(VISCOUS_NUMBER * h**2 / p.diffusivity)
-    return min(limits)
+        step = minimum(VISCOUS_NUMBER * h**2 / p.diffusivity, step)
+    return minimum(FORCE_NUMBER * sqrt(p.h / maximum(acceleration, 1e-300)), step)
 
 
 def limit_step(sets: Sets, p: Parameters) -> Reduce:
@@ -100,15 +97,17 @@ def limit_step(sets: Sets, p: Parameters) -> Reduce:
         return (*motion, fineness) if p.levels else motion
 
     def choose(largest: Array, p: Constants) -> None:
-        speed, acceleration, *fineness = (math.sqrt(max(square, 0.0)) for square in largest.tolist())
-        p.next_dt = longest_step(speed, acceleration, p, 1 / max([*fineness, 1]))
+        speed, acceleration, *fineness = sqrt(maximum(0.0, largest))
+        p.next_dt = longest_step(speed, acceleration, p, 1 / maximum(fineness[0], 1) if p.levels else 1.0)
         p.top_speed = speed
 
-    return Reduce("limit the time step", squares, sets.fluid, choose, "max", parameters=p, phase="forces")
+    return Reduce(
+        "limit the time step", squares, sets.fluid, choose, "max", parameters=p, phase="forces", compiled=True
+    )
 
 
-def start_step(p: Parameters) -> Host:
+def start_step(p: Parameters) -> Control:
     def bound(clock: Clock, p: Constants) -> None:
         clock.time_step = p.next_dt
 
-    return Host("take the time step", bound, parameters=p, phase="prepare")
+    return Control("take the time step", bound, parameters=p, phase="prepare")
