@@ -14,11 +14,16 @@ from benchmarks.programs import MUPHYS, output, run_muphys
 from benchmarks.race import table
 from muphys import load_case
 from muphys.case.units import factor
+from muphys.domain.decomposition.census import most_tiles
+from muphys.domain.decomposition.ownership import Ownership
 from muphys.domain.decomposition.tile_graph import graph_of
 from muphys.domain.grid.tiles import WIDTH, Tiles, tile_grid
 from muphys.domain.lattice.lattice import Lattice
 from muphys.domain.partitioner import quality
+from muphys.domain.storage.fields import TileLoad
 from muphys.kernels.backends.cpu.device import Cpu
+from muphys.parallel.balance.load import graph_of_loads
+from muphys.ranks import ALONE
 from muphys.schedule.performance_model import Cluster, predict_step, stage_seconds
 from muphys.schedule.plan import make_plan
 
@@ -56,7 +61,11 @@ def _great_vessel(case: Path) -> str:
     lattice = plan.views[0].items
     assert isinstance(lattice, Lattice)
     graph = graph_of(Tiles(tile_grid(lattice.grid), lattice.fluid.keys()), np.full(lattice.count, in_a_tile))
-    parts = quality(graph, plan.domain.partition(graph, ranks), ranks)
+    load = TileLoad(graph.tiles.grid, graph.tiles.coo2cell, graph.weights, "nodes")
+    bounded = graph_of_loads([load], most_tiles(ranks), ALONE)
+    assert bounded
+    ownership = Ownership(bounded.tiles, plan.domain.partition(bounded, ranks))
+    parts = quality(graph, ownership.of_tiles(load.tiles, load.grid), ranks)
     rows = [["cluster", "ms a step", "in messages", "efficiency"]]
     for name, cluster in CLUSTERS.items():
         found = predict_step(plan, seconds, graph, parts, cluster)

@@ -18,7 +18,7 @@ LATTICE_MOVE, PARTICLE_MOVE = 50, 3  # about what a move costs, in steps
 class Decomposition:
     def __init__(self, plan: Plan) -> None:
         self._plan, self._ranks = plan, plan.ranks
-        self.ownership = plan.domain.ownership or plan.domain.partitioning.ensure(plan.tile_graph())
+        self.ownership = plan.domain.ownership or plan.domain.partitioning.ensure(plan.tile_graph(plan.ranks.size))
         self.exchange = Exchange(plan.sets, plan.rounds(), self.ownership, plan.ranks, plan.device)
         rebuilds = any(items.follows_tiles for items in plan.sets)
         self._balancer = Balancer(plan.ranks.size, LATTICE_MOVE if rebuilds else PARTICLE_MOVE)
@@ -42,7 +42,7 @@ class Decomposition:
     def _better(self, graph: TileGraph | None, *, timed: bool) -> tuple[Ownership, int] | None:
         """On the root rank: return a better partition if there is one, and how many tiles it moves."""
         assert graph
-        old = self.ownership.of_tiles(graph.tiles.coo2cell, graph.tiles.grid)
+        old = self.ownership.at_centres(graph.tiles.coo2cell, graph.tiles.grid)
         new = self._balancer.owners(graph, old, timed=timed)
         return None if new is None else (Ownership(graph.tiles, new), int(np.count_nonzero(new != old)))
 
@@ -57,7 +57,7 @@ class Decomposition:
         if not self._balancer.is_due(seconds):
             return
         start = time.perf_counter()
-        graph = self._plan.tile_graph()
+        graph = self._plan.tile_graph(ranks.size)
         if found := ranks.bcast(lambda: self._better(graph, timed=by is True)):
             ownership, moved = found
             self.adopt(ownership)

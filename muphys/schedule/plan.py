@@ -1,5 +1,6 @@
 """The plan: all that a case needs in order to step, made and checked before anything is written."""
 
+import math
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -7,8 +8,11 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
+from muphys.arrays import Array
 from muphys.authors import blaming
 from muphys.case.loading import Case
+from muphys.domain.decomposition.census import most_tiles
+from muphys.domain.decomposition.ownership import Ownership
 from muphys.domain.domain import Domain
 from muphys.domain.grid.tiles import TileGraph
 from muphys.domain.storage.capacity import expected_peak
@@ -107,9 +111,20 @@ class Plan:
                             names.append(name)
         return list(found.values())
 
-    def tile_graph(self) -> TileGraph | None:
-        """Give the root rank the tiles of all the sets, weighted by the work that is now in them."""
-        return load_graph(self.sets, {key for entry in self.step for key in entry.writes}, self.ranks)
+    def tile_graph(self, parts: int | None = None) -> TileGraph | None:
+        """Give the root rank the tiles of all the sets, weighted by the work that is now in them.
+
+        With `parts`, many tiles are merged into fewer, as they are in a run on so many ranks.
+        """
+        written = {key for entry in self.step for key in entry.writes}
+        return load_graph(self.sets, written, most_tiles(parts) if parts else math.inf, self.ranks)
+
+    def owners(self, graph: TileGraph, parts: int) -> Array:
+        """In one process: return the rank that would own each of these tiles, in a run on so many ranks."""
+        bounded = self.tile_graph(parts)
+        assert bounded
+        ownership = Ownership(bounded.tiles, self.domain.partition(bounded, parts))
+        return ownership.of_tiles(graph.tiles.coo2cell, graph.tiles.grid)
 
     def shown(self) -> list[tuple[View, Model]]:
         """Return each view with its model."""

@@ -10,7 +10,10 @@ from muphys.domain.grid.tiles import WIDTH, Tiles, regridded
 
 
 class Ownership:
-    """A tile that was empty at the last partition belongs with the nearest that was not, so no message is needed."""
+    """Every rank has the owners of the graph's tiles, whose number is bounded, so no message is needed to find one.
+
+    A tile that was empty at the last partition belongs with the nearest that was not.
+    """
 
     def __init__(self, tiles: Tiles, owners: Array) -> None:
         self.tiles, self.owners = tiles, owners
@@ -23,7 +26,11 @@ class Ownership:
     def of_tiles(self, keys: Array, grid: Grid) -> Array:
         """Tiles of another grid go by their centres."""
         if grid.spacing in self.beside:
-            return self.beside[grid.spacing].of_tiles(keys, grid)
+            return self.beside[grid.spacing].at_centres(keys, grid)
+        return self.at_centres(keys, grid)
+
+    def at_centres(self, keys: Array, grid: Grid) -> Array:
+        """In this partition, even if they are as large as the tiles of a level beside it."""
         coordinates = unpack(regridded(keys, grid, self.tiles.grid))
         ids = self.tiles.find(coordinates)
         if (empty := ids < 0).any():

@@ -50,5 +50,5 @@ class Partitioning:
         """Give the tiles of another level a partition of their own, and return the whole."""
         assert self.ownership
         own = self._partition(graph)
-        self.ownership.beside[own.tiles.grid.spacing] = own
+        self.ownership.beside[own.tiles.grid.spacing / own.tiles.side] = own
         return self.ownership

@@ -1,10 +1,9 @@
-"""The tile graph, from the items that each rank holds. The root rank alone has it, since it is of the whole domain."""
-
-from collections.abc import Sequence
+"""The tile graph, from the items that each rank holds. The root rank alone has it, and its size is bounded."""
 
 import numpy as np
 
 from muphys.arrays import Array
+from muphys.domain.decomposition.census import Census, merged, most_tiles, on_the_root
 from muphys.domain.grid.keys import Grid, pack, unpack
 from muphys.domain.grid.runs import Runs
 from muphys.domain.grid.tiles import WIDTH, TileGraph, Tiles, tile_grid
@@ -12,20 +11,7 @@ from muphys.domain.grid.voxelise import Cuts
 from muphys.ranks import Ranks
 
 NODES = 1 << 17  # at once
-
-
-def merged(parts: Sequence[tuple[Array, Array]]) -> tuple[Array, Array]:
-    """Add up rows of integers that have the same key."""
-    keys, rows = map(np.concatenate, zip(*parts, strict=True))
-    distinct, which = np.unique(keys, return_inverse=True)
-    totals = [np.bincount(which, column, len(distinct)) for column in rows.T]
-    return distinct, np.stack(totals, axis=1).astype(np.int64)
-
-
-def on_the_root(own: tuple[Array, Array], ranks: Ranks) -> tuple[Array, Array] | None:
-    """Add up the rows of all the ranks, and give them to the root rank alone."""
-    arrived = ranks.sparse_alltoall({0: own})
-    return merged(list(arrived.values())) if ranks.is_root else None
+COLUMNS = 7  # of a lattice's census
 
 
 def _ends_a_tile(coordinates: Array, grid: Grid) -> Array:
@@ -47,24 +33,20 @@ def _blocked(cuts: Cuts, grid: Grid, pairs: Array) -> tuple[Array, Array]:
     square = np.concatenate([pairs * (np.abs(pairs).sum(axis=1, keepdims=True) == 1), 0 * pairs])
     along = square.sum(axis=1)[cuts.direction] > 0
     nodes = unpack(cuts.keys[along])
-    rows = np.zeros((len(nodes), 7), np.int8)
+    rows = np.zeros((len(nodes), COLUMNS), np.int8)
     rows[:, 4:] = -square[cuts.direction[along]] * _ends_a_tile(nodes, grid)
     return merged([(pack(nodes // WIDTH), rows)])
 
 
-def nodes_by_tile(fluid: Runs, grid: Grid) -> tuple[Array, Array]:
-    """Return the keys of the tiles that hold these nodes, and how many each holds."""
-    none = np.zeros(0, np.int64), np.zeros((0, 7), np.int64)
-    keys, rows = merged([none, *(_counted(runs, grid) for runs in fluid.slabs(NODES))])
-    return keys, rows[:, 0]
+def lattice_census(fluid: Runs, cuts: Cuts, grid: Grid, pairs: Array) -> Census:
+    """For each tile of these nodes: their count, twice the sum of their coordinates, and the links to the next."""
+    keys, rows = merged([*(_counted(runs, grid) for runs in fluid.slabs(NODES)), _blocked(cuts, grid, pairs)])
+    return Census(Tiles(tile_grid(grid), keys), rows)
 
 
-def lattice_graph(fluid: Runs, cuts: Cuts, grid: Grid, pairs: Array, ranks: Ranks) -> TileGraph | None:
-    own = merged([*(_counted(runs, grid) for runs in fluid.slabs(NODES)), _blocked(cuts, grid, pairs)])
-    if (whole := on_the_root(own, ranks)) is None:
-        return None
-    keys, rows = whole
-    tiles = Tiles(tile_grid(grid), keys)
+def linked_graph(census: Census, grid: Grid) -> TileGraph:
+    """For the census of a whole lattice, whose nodes are on this grid."""
+    tiles, rows = census
     weights = rows[:, 0]
     edges, axes = tiles.faces()
     contacts = rows[edges[:, 0], 4 + axes]
@@ -73,9 +55,16 @@ def lattice_graph(fluid: Runs, cuts: Cuts, grid: Grid, pairs: Array, ranks: Rank
     return TileGraph(tiles, weights, centres, edges[joined], axes[joined], contacts[joined])
 
 
+def lattice_graph(
+    fluid: Runs, cuts: Cuts, grid: Grid, pairs: Array, ranks: Ranks, parts: int | None = None
+) -> TileGraph | None:
+    """Give the root rank a graph that is fine enough to cut into so many parts: by default, one for each rank."""
+    whole = on_the_root(lattice_census(fluid, cuts, grid, pairs), most_tiles(parts or ranks.size), ranks)
+    return linked_graph(whole, grid) if whole else None
+
+
 def graph_of(tiles: Tiles, weights: Array) -> TileGraph:
     """For items that have no links. Tiles touch through one layer of the emptier."""
     edges, axes = tiles.faces()
-    return TileGraph(
-        tiles, weights, tiles.grid.centres(tiles.coo2cell), edges, axes, -(-weights[edges].min(1) // WIDTH)
-    )
+    contacts = -(-weights[edges].min(1) // (WIDTH * tiles.side))
+    return TileGraph(tiles, weights, tiles.grid.centres(tiles.coo2cell), edges, axes, contacts)

@@ -30,6 +30,7 @@ def regridded(keys: Array, old: Grid, new: Grid) -> Array:
 class Tiles:
     grid: Grid
     coo2cell: Array  # COO2CELL: the tiles' keys, sorted; a tile's id is its index here
+    side: int = 1  # in a coarsened graph, each stands for a cube with this many of the plain ones along a side
 
     def __len__(self) -> int:
         return len(self.coo2cell)

@@ -7,7 +7,8 @@ node: its slot, or after the slots, that of a ghost of another rank's node. Any 
 
 import itertools
 import math
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from muphys.arrays import Array, even_edges
 from muphys.domain.decomposition.ownership import Ownership
 from muphys.domain.domain import Domain
 from muphys.domain.grid.keys import SIDE, pack, unpack
-from muphys.domain.grid.tiles import NEIGHBOURS, WIDTH
+from muphys.domain.grid.tiles import NEIGHBOURS, WIDTH, Tiles
 from muphys.domain.lattice.lattice import SLAB, Lattice
 from muphys.domain.particles.particles import Particles
 from muphys.domain.storage.buffer import Buffer, integers
@@ -54,21 +55,29 @@ class Footprint:
     def nowhere(self) -> int:
         return int(self.sizes.array[1])
 
-    def _visited(self, lows: Array, size: float, margin: float, ownership: Ownership) -> Array:
-        """Tell which cubes, given by their low corners, are within some spacings of this rank's particles' tiles."""
+    def _visitors(self, lows: Array, size: float, margin: float, ownership: Ownership) -> Iterator[Array]:
+        """For cubes with these low corners, yield in turn the owners of the particles' tiles within some spacings."""
         extent = self.particles.extent
         grid = extent.tile_grid
         margin *= self.lattice.grid.spacing
         low, high = (
             np.floor((lows + shift - grid.origin) / grid.cell).astype(np.int64) for shift in (-margin, size + margin)
         )
-        visited = np.zeros(len(lows), bool)
         for offset in itertools.product(*map(range, (high - low).max(axis=0, initial=0) + 1)):
             theirs = np.minimum(low + offset, high)
             keys = grid.keys(np.where(extent.periodic, theirs, np.clip(theirs, 0, extent.tiles - 1)))
             distinct, which = np.unique(keys, return_inverse=True)
-            visited |= (ownership.of_tiles(distinct, grid) == self.lattice.ranks.rank)[which]
-        return visited
+            yield ownership.of_tiles(distinct, grid)[which]
+
+    def _traded(self, tiles: Array, margin: float, ownership: Ownership) -> Array:
+        """Each rank gives some of the lattice's tiles, and gets all that are within some spacings of its particles'."""
+        grid = self.lattice.tiles.grid
+        wanted = defaultdict[int, Array](lambda: np.zeros(len(tiles), bool))
+        for owners in self._visitors(grid.positions(tiles), grid.spacing, margin, ownership):
+            for rank in np.unique(owners).tolist():
+                wanted[rank] |= owners == rank
+        arrived = self.lattice.ranks.sparse_alltoall({rank: tiles[flags] for rank, flags in wanted.items()})
+        return np.unique(np.concatenate([tiles[:0], *arrived.values()]))
 
     def _nodes(self, tiles: Array) -> Array:
         """Return the coordinates that the maps of these tiles stand for."""
@@ -80,7 +89,9 @@ class Footprint:
         lattice = self.lattice
         distinct, which = np.unique(keys, return_inverse=True)
         owners = ownership.of_nodes(distinct, lattice.tiles.grid)
-        is_near = self._visited(lattice.grid.positions(distinct), 0, self.leeway + self.width / 2 + 0.01, ownership)
+        is_near = np.zeros(len(distinct), bool)
+        for each in self._visitors(lattice.grid.positions(distinct), 0, self.leeway + self.width / 2 + 0.01, ownership):
+            is_near |= each == lattice.ranks.rank
         owners[~is_near] = lattice.ranks.rank
         indices = np.full(len(distinct), -1)
         others = set(np.unique(owners).tolist()) - {lattice.ranks.rank}
@@ -112,7 +123,8 @@ class Footprint:
         beside = np.maximum(unpack(lattice.tiles.coo2cell)[:, None] + NEIGHBOURS, -np.array(grid.periods))
         tiles = np.union1d(lattice.tiles.coo2cell, grid.keys(beside))
         if ownership:
-            tiles = tiles[self._visited(grid.positions(tiles), grid.spacing, self.leeway + 1, ownership)]
+            tiles = self._traded(tiles, self.leeway + 1, ownership)
+            occupied = Tiles(grid, self._traded(lattice.tiles.coo2cell, self.leeway + self.width / 2, ownership))
         table = np.full((len(tiles) + 1) * size, -1, np.int32)
         absent = [np.zeros((2, 0), np.int64)]
         for first in range(0, len(tiles), step := SLAB // size + 1):
@@ -121,7 +133,7 @@ class Footprint:
             if ownership:
                 some = np.flatnonzero((slots < 0) & np.all((nodes >= 0) | (np.array(grid.periods) > 0), axis=1))
                 keys = lattice.grid.keys(nodes[some])
-                absent.append(np.stack([first * size + some, keys])[:, lattice.tiles.find(unpack(keys) // WIDTH) >= 0])
+                absent.append(np.stack([first * size + some, keys])[:, occupied.find(unpack(keys) // WIDTH) >= 0])
         self.sizes.array[:] = len(tiles), lattice.stored.count
         self.slots.array[0] = lattice.stored.count
         if ownership:

@@ -18,10 +18,10 @@ from muphys.arrays import Array, spread
 from muphys.authors import PluginError
 from muphys.domain.decomposition.ownership import Ownership
 from muphys.domain.decomposition.routing import routed_nodes
-from muphys.domain.decomposition.tile_graph import lattice_graph, nodes_by_tile
+from muphys.domain.decomposition.tile_graph import lattice_census, lattice_graph
 from muphys.domain.grid.keys import SIDE, Grid, pack, unpack
 from muphys.domain.grid.runs import Runs, united
-from muphys.domain.grid.tiles import WIDTH, TileGraph, Tiles
+from muphys.domain.grid.tiles import WIDTH, TileGraph, Tiles, tile_grid
 from muphys.domain.grid.voxelise import Cuts
 from muphys.domain.lattice import mesh, tables
 from muphys.domain.lattice.slots import load, store
@@ -76,10 +76,12 @@ class Lattice(ItemSet):
         self.block_runs = Buffer(np.zeros(0, np.uint32))  # each block's first run, and then the count
         self.block_order = Buffer(np.zeros(0, np.uint32))  # the frontier blocks, and then the internal ones
         self.blocks = integers(0)
-        graph = host.graph if host else lattice_graph(fluid, cuts, grid, self.pairs, ranks)
+        # Estimates are made on this graph, so the number of ranks must not change it.
+        graph = host.graph if host else lattice_graph(fluid, cuts, grid, self.pairs, ranks, parts=1)
         self.graph: TileGraph | None = graph  # on the root rank alone
-        self.tiles: Tiles = host.tiles if host else ranks.bcast(lambda: cast(TileGraph, graph).tiles)  # of all ranks
+        self.graph_tiles: Tiles = host.graph_tiles if host else ranks.bcast(lambda: cast(TileGraph, graph).tiles)
         self.hold(fluid, cuts)
+        self._tile_count = int(ranks.allreduce(len(self.tiles)))
 
     def hold(self, fluid: Runs, cuts: Cuts) -> None:
         """Store these nodes in place of any others, with every field at zero."""
@@ -90,7 +92,7 @@ class Lattice(ItemSet):
         for c in self._padded:
             self.stored |= fluid.shifted(grid, c)
         self.clear(fluid.count, self.stored.count)
-        for table in "own_tiles", "ijkmap":
+        for table in "tiles", "ijkmap":
             self.__dict__.pop(table, None)
 
         runs = fluid.cut_at_x(grid.periods[0] - 1) if grid.periods[0] else fluid
@@ -206,7 +208,8 @@ class Lattice(ItemSet):
     def tile_load(self, written: Collection[str]) -> TileLoad | None:
         if not self.is_weighed:
             return None
-        return TileLoad(self.tiles.grid, *nodes_by_tile(self.fluid, self.grid), "nodes", self.graph)
+        tiles, rows = lattice_census(self.fluid, self.cuts, self.grid, self.pairs)
+        return TileLoad(tiles.grid, tiles.coo2cell, rows[:, 0], "nodes", (self.grid, rows))
 
     def over_tiles(self, tallies: Sequence[Array], solve: Callable[[TileGraph, list[Array]], T]) -> T:
         """Return `solve(graph, counts)` to every rank. The root rank alone has the graph, and runs this.
@@ -218,7 +221,7 @@ class Lattice(ItemSet):
         def on_the_root() -> T:
             assert self.graph
             by_tally = (map(np.concatenate, zip(*parts, strict=True)) for parts in zip(*arrived.values(), strict=True))
-            return solve(self.graph, [np.bincount(ids, counts, len(self.tiles)) for ids, counts in by_tally])
+            return solve(self.graph, [np.bincount(ids, counts, len(self.graph_tiles)) for ids, counts in by_tally])
 
         return self.ranks.bcast(on_the_root)
 
@@ -229,7 +232,7 @@ class Lattice(ItemSet):
         return tables.of_lattice(self)
 
     def in_words(self, counted: int) -> str:
-        return f"{counted:,} nodes in {len(self.tiles):,} tiles"
+        return f"{counted:,} nodes in {self._tile_count:,} tiles"
 
     def mesh(self) -> Mesh:
         fluid = united(list(self.ranks.sparse_alltoall({0: self.fluid}).values()))
@@ -249,17 +252,18 @@ class Lattice(ItemSet):
         return super().memory_bytes() + sum(array.nbytes for array in arrays)
 
     @cached_property
-    def own_tiles(self) -> Tiles:
+    def tiles(self) -> Tiles:
+        """Those of this rank's nodes."""
         first, last = (pack(unpack(keys) // WIDTH) for keys in (self.fluid.starts, self.fluid.stops - 1))
-        return Tiles(self.tiles.grid, np.unique(spread(first, last - first + 1)))
+        return Tiles(tile_grid(self.grid), np.unique(spread(first, last - first + 1)))
 
     @cached_property
     def ijkmap(self) -> Array:
         """IJKMAP: ijkmap[tile, k, j, i] is the slot of the fluid node there, or -1. Tile -1 is empty."""
-        table = np.full((len(self.own_tiles) + 1, WIDTH, WIDTH, WIDTH), -1, np.int32)
+        table = np.full((len(self.tiles) + 1, WIDTH, WIDTH, WIDTH), -1, np.int32)
         for pieces in (runs.cut_every(WIDTH) for runs in self.fluid.slabs(SLAB)):
             tile, local = np.divmod(unpack(pieces.starts), WIDTH)
-            indices = np.ravel_multi_index((self.own_tiles.find(tile), *local.T[::-1]), table.shape)
+            indices = np.ravel_multi_index((self.tiles.find(tile), *local.T[::-1]), table.shape)
             slots = self.stored.numbers(pieces.starts)
             table.reshape(-1)[spread(indices, pieces.lengths)] = spread(slots, pieces.lengths)
         return table
@@ -269,4 +273,4 @@ class Lattice(ItemSet):
         periodic = np.array(self.grid.periods) > 0
         within = np.all(periodic | ((coordinates >= 0) & (coordinates < SIDE)), axis=-1)
         tile, local = np.divmod(unpack(self.grid.keys(coordinates * within[..., None])), WIDTH)
-        return np.where(within, self.ijkmap[self.own_tiles.find(tile), local[..., 2], local[..., 1], local[..., 0]], -1)
+        return np.where(within, self.ijkmap[self.tiles.find(tile), local[..., 2], local[..., 1], local[..., 0]], -1)

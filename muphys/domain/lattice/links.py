@@ -91,8 +91,9 @@ class Links(ItemSet):
 
     @property
     def tile(self) -> Array:
-        """The id of the tile that holds each link's node."""
-        return self.lattice.tiles.find(unpack(self._column("keys")) // WIDTH)
+        """The id of the tile of the lattice's graph that holds each link's node."""
+        tiles = self.lattice.graph_tiles
+        return tiles.find(unpack(self._column("keys")) // (WIDTH * tiles.side))
 
     def positions(self, items: Array | slice = slice(None)) -> Array:
         """Return where the links' nodes are, in metres."""

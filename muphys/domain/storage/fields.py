@@ -12,7 +12,6 @@ from muphys.arrays import Array, Rows
 from muphys.authors import PluginError
 from muphys.domain.decomposition.ownership import Ownership
 from muphys.domain.grid.keys import Grid
-from muphys.domain.grid.tiles import TileGraph
 from muphys.domain.storage.buffer import Buffer, integers, row_length, zeros
 from muphys.domain.storage.memory_space import HOST, MemorySpace
 from muphys.domain.storage.tables import FIELD, Slab, Table, expect_same_items, ranges
@@ -58,7 +57,7 @@ class TileLoad(NamedTuple):
     tiles: Array
     counts: Array
     work: Literal["nodes", "moving", "still", "none"]
-    graph: TileGraph | None = None  # of the whole set, if it has one already
+    lattice: tuple[Grid, Array] | None = None  # if it is one: the grid of its nodes, and the rows of its census
 
 
 class Loops(Protocol[Loop]):

@@ -156,7 +156,7 @@ class Gather(Stage):
         lattice = self.around.lattice
         return (
             lattice.row_length * self._length * lattice.precision.itemsize
-            + 6 * len(lattice.own_tiles) * self.around.side**3
+            + 6 * len(lattice.tiles) * self.around.side**3
         )
 
     def tasks(self, device: Device, deliver: Deliver) -> list[Task]:

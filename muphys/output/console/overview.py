@@ -110,7 +110,7 @@ def ranks(plan: Plan, counts: Sequence[int], cluster: Cluster | None) -> list[st
             raise InputError(f"--ranks {count}: it must be 1 or more.")
     graph = plan.tile_graph()
     assert graph
-    partitions = [quality(graph, plan.domain.partition(graph, count), count) for count in counts]
+    partitions = [quality(graph, plan.owners(graph, count), count) for count in counts]
     lines = [line for each in partitions for line in _partition(plan, graph, each)]
     if not cluster:
         return lines

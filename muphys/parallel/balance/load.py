@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from muphys.arrays import Array
-from muphys.domain.decomposition.tile_graph import graph_of, merged, on_the_root
+from muphys.domain.decomposition.census import Census, merged, on_the_root
+from muphys.domain.decomposition.tile_graph import COLUMNS, graph_of, linked_graph
 from muphys.domain.grid.keys import Grid
 from muphys.domain.grid.tiles import TileGraph, Tiles, regridded
 from muphys.domain.storage.fields import ItemSet, TileLoad
@@ -20,29 +21,38 @@ PARTICLE = 40  # the cost of a moving particle over that of a node
 NO_LOAD = TileLoad(Grid(np.zeros(3), 1.0, (0, 0, 0)), np.zeros(1, np.int64), np.ones(1, np.int64), "none")
 
 
-def _counted(load: TileLoad, grid: Grid) -> tuple[Array, Array]:
-    """Return a set's tiles on the common grid, and how many items of each kind are in each."""
-    keys, counts = merged([(load.tiles, load.counts[:, None])])
-    return regridded(keys, load.grid, grid), counts * [load.work == kind for kind in KINDS]
+def _counted(load: TileLoad, grid: Grid, *, is_first: bool) -> tuple[Array, Array]:
+    """Return a set's tiles on the common grid. Each has its items of each kind, and then the first lattice's census."""
+    linked = load.lattice[1] if load.lattice and is_first else np.zeros((len(load.tiles), COLUMNS), np.int64)
+    keys, rows = merged([(load.tiles, np.hstack([np.outer(load.counts, np.equal(KINDS, load.work)), linked]))])
+    return regridded(keys, load.grid, grid), rows
 
 
-def load_graph(sets: Sequence[ItemSet], written: Collection[tuple[str, str]], ranks: Ranks) -> TileGraph | None:
-    """`written` has each (set, field) that a step writes. A weight counts nodes, or with no lattice, particles.
+def graph_of_loads(loads: Sequence[TileLoad], most: float, ranks: Ranks) -> TileGraph | None:
+    """The first load gives the grid. A weight counts nodes, or with no lattice, particles."""
+    first = loads[0]
+    keys, rows = merged([_counted(load, first.grid, is_first=load is first) for load in loads])
+    if (whole := on_the_root(Census(Tiles(first.grid, keys), rows), most, ranks)) is None:
+        return None
+    counts, linked = np.hsplit(whole.rows, [len(KINDS)])
+    edges, _ = whole.tiles.faces()
+    wet = counts[:, MOVING] > 0
+    wet[edges[wet[edges].any(axis=1)]] = True
+    particles = counts[:, MOVING] + counts[:, STILL] * np.where(wet, WET, DRY)
+    unit = PARTICLE if first.work == "nodes" else 1
+    weights = np.maximum(counts[:, NODES] + np.rint(particles * unit).astype(np.int64), 1)
+    if first.lattice and linked[:, 0].all():
+        return replace(linked_graph(Census(whole.tiles, linked), first.lattice[0]), weights=weights)
+    return graph_of(whole.tiles, weights)
 
-    Every rank must call this, and the root rank alone is given the graph.
+
+def load_graph(
+    sets: Sequence[ItemSet], written: Collection[tuple[str, str]], most: float, ranks: Ranks
+) -> TileGraph | None:
+    """`written` has each (set, field) that a step writes.
+
+    Every rank must call this, and the root rank alone is given the graph, of at most so many tiles.
     """
     found = (items.tile_load({field for owner, field in written if owner == items.name}) for items in sets)
-    loads = sorted((load for load in found if load), key=lambda load: load.work != "nodes") or [NO_LOAD]
-    grid, known = loads[0].grid, loads[0].graph
-    if (whole := on_the_root(merged([_counted(load, grid) for load in loads]), ranks)) is None:
-        return None
-    keys, counts = whole
-    graph = graph_of(Tiles(grid, keys), counts.sum(axis=1))
-    wet = counts[:, MOVING] > 0
-    wet[graph.edges[wet[graph.edges].any(axis=1)]] = True
-    particles = counts[:, MOVING] + counts[:, STILL] * np.where(wet, WET, DRY)
-    unit = PARTICLE if loads[0].work == "nodes" else 1
-    weights = np.maximum(counts[:, NODES] + np.rint(particles * unit).astype(np.int64), 1)
-    if known and np.array_equal(keys, known.tiles.coo2cell):
-        return replace(known, weights=weights)
-    return graph_of(graph.tiles, weights)
+    loads = sorted((load for load in found if load), key=lambda load: load.work != "nodes")
+    return graph_of_loads(loads or [NO_LOAD], most, ranks)
