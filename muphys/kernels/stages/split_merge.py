@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from muphys.arrays import Array
+from muphys.domain.decomposition.collectives import global_places
 from muphys.domain.particles import cell_list
 from muphys.domain.particles.particles import ID, POSITION, Particles
 from muphys.domain.storage.fields import Field
@@ -69,14 +70,14 @@ class Regroup(Stage):
                 merged[each] = a + b if each.additive else a + fraction * (b - a)
         return merged
 
-    def _children(self, parents: Rows, offsets: Array, ranks: Array) -> Rows:
+    def _children(self, parents: Rows, offsets: Array, places: Array) -> Rows:
         """Return every first child, which keeps its parent's id, then every second one, and so on."""
         on = self.on
         count = len(offsets)
         children = {each: np.tile(rows / count if each.additive else rows, count) for each, rows in parents.items()}
         metres = (offsets.T[:, :, None] * parents[self.spread]).reshape(3, -1)
         children[POSITION] += np.rint(metres / on.extent.quantum[:, None]).astype(on.extent.dtype)
-        children[ID][0, len(ranks) :] = (on.next_id + ranks * (count - 1) + np.arange(count - 1)[:, None]).ravel()
+        children[ID][0, len(places) :] = (on.next_id + places * (count - 1) + np.arange(count - 1)[:, None]).ravel()
         return children
 
     def _regroup(self, offsets: Array) -> None:
@@ -84,20 +85,20 @@ class Regroup(Stage):
         elder, younger = self._merging_pairs()
         parents = np.setdiff1d(on.space.to_host(np.flatnonzero(on.rows(self.spread)[0])), [*elder, *younger])
         ids = on.values(ID, on.space.to_device(parents))
-        ids_by_rank, merged = zip(*on.ranks.allgather((ids, len(elder))), strict=True)
-        every = np.sort(np.concatenate(ids_by_rank))
+        split, merged = on.ranks.allreduce([len(ids), len(elder)]).tolist()
+        places = global_places(on.ranks, ids, split)
         held = on.held
         more = len(offsets) - 1
         if len(parents):
-            children = self._children(_to_host(on, parents), offsets, np.searchsorted(every, ids))
+            children = self._children(_to_host(on, parents), offsets, places)
             on.resize(held + more * len(parents))
             _store(on, np.append(parents, np.arange(held, on.held)), children)
         if len(elder):
             _store(on, elder, self._merged(_to_host(on, elder), _to_host(on, younger)))
             on.drop(on.space.to_device(younger))
-        on.next_id = on.next_id + more * len(every)
-        on.count = on.count + more * len(every) - sum(merged)
-        on.is_sorted &= not (len(every) or any(merged))
+        on.next_id = on.next_id + more * split
+        on.count = on.count + more * split - merged
+        on.is_sorted &= not (split or merged)
 
     def task(self, device: Device, deliver: Deliver) -> Task:
         def finish(clock: Clock) -> Sequence[Violation]:
