@@ -89,6 +89,17 @@ class Domain:
         """Return this rank's part of a list that every rank has."""
         return self.ranks.portion(count)
 
+    def owns(self, points: Array) -> Array:
+        """Given (n, 3) points that every rank has, flag those in this rank's part of the domain.
+
+        Until the domain has been split, each rank takes a portion of them.
+        """
+        if self.ownership:
+            return self.ownership.of_points(points) == self.ranks.rank
+        is_own = np.zeros(len(points), bool)
+        is_own[self.portion(len(points))] = True
+        return is_own
+
     def partition(self, graph: TileGraph, parts: int) -> Array:
         """Return a part for each tile, by the case's partitioner."""
         return self.partitioning.owners(graph, parts)

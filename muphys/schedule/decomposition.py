@@ -42,7 +42,7 @@ class Decomposition:
     def _better(self, graph: TileGraph | None, *, timed: bool) -> tuple[Ownership, int] | None:
         """On the root rank: return a better partition if there is one, and how many tiles it moves."""
         assert graph
-        old = self.ownership.at_centres(graph.tiles.coo2cell, graph.tiles.grid)
+        old = self.ownership.of_points(graph.tiles.grid.centres(graph.tiles.coo2cell))
         new = self._balancer.owners(graph, old, timed=timed)
         return None if new is None else (Ownership(graph.tiles, new), int(np.count_nonzero(new != old)))
 

@@ -62,6 +62,13 @@ def test_a_refused_addition_changes_nothing(values):
     assert particles.add(np.zeros((1, 3))).tolist() == [2]
 
 
+@pytest.mark.parametrize("numbers", [[0], [0, 5], [-1, 0]])
+def test_a_share_must_number_each_of_its_particles_among_the_new_ones(numbers):
+    particles = swarm(box([5, 5, 5]), np.zeros((0, 3)))
+    with pytest.raises(ValueError, match="each of 2 new particles a number below 5"):
+        particles.add(np.zeros((2, 3)), share=(np.array(numbers), 5))
+
+
 @pytest.mark.parametrize("count", [0, 1, 3000])
 @pytest.mark.parametrize(
     ("flat", "periodic", "precision"),

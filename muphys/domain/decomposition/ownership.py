@@ -6,7 +6,7 @@ from scipy.spatial import KDTree
 
 from muphys.arrays import Array
 from muphys.domain.grid.keys import Grid, pack, unpack
-from muphys.domain.grid.tiles import WIDTH, Tiles, regridded
+from muphys.domain.grid.tiles import WIDTH, Tiles, tiles_at
 
 
 class Ownership:
@@ -25,13 +25,10 @@ class Ownership:
 
     def of_tiles(self, keys: Array, grid: Grid) -> Array:
         """Tiles of another grid go by their centres."""
-        if grid.spacing in self.beside:
-            return self.beside[grid.spacing].at_centres(keys, grid)
-        return self.at_centres(keys, grid)
+        return self.beside.get(grid.spacing, self).of_points(grid.centres(keys))
 
-    def at_centres(self, keys: Array, grid: Grid) -> Array:
-        """In this partition, even if they are as large as the tiles of a level beside it."""
-        coordinates = unpack(regridded(keys, grid, self.tiles.grid))
+    def of_points(self, points: Array) -> Array:
+        coordinates = unpack(tiles_at(points, self.tiles.grid))
         ids = self.tiles.find(coordinates)
         if (empty := ids < 0).any():
             ids[empty] = self._tree.query(coordinates[empty])[1]

@@ -20,10 +20,10 @@ def tile_grid(nodes: Grid) -> Grid:
     return Grid(nodes.origin - nodes.spacing / 2, WIDTH * nodes.spacing, periods)
 
 
-def regridded(keys: Array, old: Grid, new: Grid) -> Array:
-    """Return the tiles of another grid that hold these tiles' centres."""
-    coordinates = np.floor((old.centres(keys) - new.origin) / new.cell).astype(np.int64)
-    return new.keys(np.where(new.periods, coordinates, np.clip(coordinates, 0, SIDE - 1)))
+def tiles_at(points: Array, grid: Grid) -> Array:
+    """Return the key of the tile that holds each point."""
+    coordinates = np.floor((points - grid.origin) / grid.cell).astype(np.int64)
+    return grid.keys(np.where(grid.periods, coordinates, np.clip(coordinates, 0, SIDE - 1)))
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,6 +17,7 @@ from muphys.ranks import Ranks
 
 ID, POSITION = Field("id", whole=True), Field("position", "m", (3,))
 DISPLACEMENT = Field("displacement", "m", (3,))  # a Map that writes it moves the particles by it
+Share = tuple[Array, int]  # the numbers of this rank's new particles among all the new ones, and how many those are
 
 
 class Particles(ItemSet):
@@ -38,6 +39,7 @@ class Particles(ItemSet):
         super().__init__(name, len(positions), extent.precision)
         self.extent = extent
         self._is_whole = ids is None
+        self._own_ids: list[Array] | None = []  # until the set is shared: those that this rank alone has added
         self.declare(ID, np.arange(self.held) if ids is None else ids)
         self.declare(POSITION, 0)
         self.rows(POSITION)[:] = extent.fixed(positions)
@@ -78,7 +80,10 @@ class Particles(ItemSet):
 
     def share_among(self, ranks: Ranks) -> None:
         if self._is_whole and ranks.size > 1:
-            self.keep(np.arange(self.held)[ranks.portion(self.held)])
+            own = np.concatenate([np.zeros(0, np.int64), *(self._own_ids or ())])
+            common = np.flatnonzero(~np.isin(self.global_ids(), own))
+            self.drop(np.delete(common, ranks.portion(len(common))))
+        self._own_ids = None
         self.ranks = ranks
         self.is_sorted = False
         self.recount()
@@ -119,11 +124,24 @@ class Particles(ItemSet):
         ids, values = map(np.concatenate, zip(*by_rank, strict=True))
         return values[np.argsort(ids)]
 
-    def add(self, positions: Array, values: dict[Field, Any] | None = None, *, ids: Array | None = None) -> Array:
-        """Add particles to the whole set, and return their ids. Other fields start as declared, or at zero."""
+    def add(
+        self,
+        positions: Array,
+        values: dict[Field, Any] | None = None,
+        share: Share | None = None,
+        *,
+        ids: Array | None = None,
+    ) -> Array:
+        """Add particles to the whole set, and return their ids. Other fields start as declared, or at zero.
+
+        Every rank must call this: with all the new particles, or with its `share` of them.
+        """
         old = self.held
-        ids = self.next_id + np.arange(len(positions)) if ids is None else ids
-        mine = self.ranks.portion(len(positions))
+        numbers, total = share or (np.arange(len(positions)), len(positions))
+        if len(numbers) != len(positions) or np.any((numbers < 0) | (numbers >= total)):
+            raise ValueError(f"a share must give each of {len(positions)} new particles a number below {total}")
+        ids = self.next_id + numbers if ids is None else ids
+        mine = slice(None) if share else self.ranks.portion(total)
         usual = {self.fields[name]: x for name, x in self.defaults.items() if self.fields[name] not in (values or {})}
         given = {field: x(positions) if callable(x) else x for field, x in usual.items() if len(ids)}
         given |= (values or {}) | {ID: ids, POSITION: self.extent.fixed(positions).T}
@@ -131,11 +149,13 @@ class Particles(ItemSet):
             raise ValueError(f"the set {self.name} has no field {min(field.name for field in unknown)}")
         new = {field: np.broadcast_to(given.get(field, 0), (len(ids), *field.shape)) for field in self.fields.values()}
         self.resize(old + len(ids[mine]))
-        self.next_id = self.next_id + len(ids)
-        self.count = self.count + len(ids)
+        self.next_id = self.next_id + total
+        self.count = self.count + total
         self.is_sorted = False
         for field, value in new.items():
             self.rows(field)[:, old:] = self.space.to_device(value.reshape(len(ids), field.components)[mine].T)
+        if share and self._own_ids is not None:
+            self._own_ids.append(ids)
         return ids
 
     def remove(self, items: Array) -> None:

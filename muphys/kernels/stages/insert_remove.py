@@ -18,8 +18,8 @@ from muphys.kernels.tracing.assertions import Violation
 class Turnover(Stage):
     """Removes the particles whose field `leaving` is not zero, without counting them as lost, and adds others.
 
-    `function(clock, p)` returns all the new ones, as `Particles.add` takes them: their positions, and their fields.
-    The set's `sorting` must come next, and falls on the same steps.
+    `function(clock, p)` returns the new ones, as `Particles.add` takes them: their positions and their fields, and
+    if it makes only this rank's, their share. The set's `sorting` must come next, and falls on the same steps.
 
     Those that leave are added to the set `record`, if there is one, with their ids and the fields that it has too. Its
     field `exit_time`, if it has one, is given the time.
@@ -32,14 +32,11 @@ class Turnover(Stage):
     record: Particles | None = field(default=None, kw_only=True)
 
     def _keep(self, record: Particles, gone: Array, time: float) -> None:
-        shared = [each for each in record.fields.values() if each.name in self.on.fields]
-        by_rank = self.on.ranks.allgather([self.on.values(each, gone) for each in shared] if len(gone) else None)
-        if any(by_rank):
-            values = dict(zip(shared, map(np.concatenate, zip(*filter(None, by_rank), strict=True)), strict=True))
-            order = np.argsort(values[ID])
-            values = {each: column[order] for each, column in values.items()}
+        if total := int(self.on.ranks.allreduce(len(gone))):
+            shared = [each for each in record.fields.values() if each.name in self.on.fields]
+            values = {each: self.on.values(each, gone) for each in shared}
             timed = {each: time for each in record.fields.values() if each.name == "exit_time"}
-            record.add(values[POSITION], values | timed, ids=values[ID])
+            record.add(values[POSITION], values | timed, (np.arange(len(gone)), total), ids=values[ID])
 
     def task(self, device: Device, deliver: Deliver) -> Task:
         def finish(clock: Clock) -> Sequence[Violation]:

@@ -9,7 +9,7 @@ from muphys.arrays import Array
 from muphys.domain.decomposition.census import Census, merged, on_the_root
 from muphys.domain.decomposition.tile_graph import COLUMNS, graph_of, linked_graph
 from muphys.domain.grid.keys import Grid
-from muphys.domain.grid.tiles import TileGraph, Tiles, regridded
+from muphys.domain.grid.tiles import TileGraph, Tiles, tiles_at
 from muphys.domain.storage.fields import ItemSet, TileLoad
 from muphys.ranks import Ranks
 
@@ -25,7 +25,7 @@ def _counted(load: TileLoad, grid: Grid, *, is_first: bool) -> tuple[Array, Arra
     """Return a set's tiles on the common grid. Each has its items of each kind, and then the first lattice's census."""
     linked = load.lattice[1] if load.lattice and is_first else np.zeros((len(load.tiles), COLUMNS), np.int64)
     keys, rows = merged([(load.tiles, np.hstack([np.outer(load.counts, np.equal(KINDS, load.work)), linked]))])
-    return regridded(keys, load.grid, grid), rows
+    return tiles_at(load.grid.centres(keys), grid), rows
 
 
 def graph_of_loads(loads: Sequence[TileLoad], most: float, ranks: Ranks) -> TileGraph | None:

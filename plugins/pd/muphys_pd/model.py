@@ -6,9 +6,9 @@ from functools import partial
 
 import numpy as np
 
-from muphys.kit import Array, Domain, Field, Model, Parameters, Stage, Stored, show, sorting
+from muphys.kit import Array, Domain, Model, Parameters, Stage, Stored, show, sorting
 from muphys_pd import fields, gay_berne
-from muphys_pd.batch import Batch
+from muphys_pd.batch import Added, Batch, NewCells
 from muphys_pd.coupling import suspension
 from muphys_pd.coupling.friction import coupling_parameters
 from muphys_pd.diagnostics.checks import checks_in_fluid
@@ -49,30 +49,35 @@ class Cells:
     membranes: MembraneSet | None
     p: Parameters
 
-    def values(self, batch: Batch, scales: Array) -> dict[Field, Array]:
-        """Return the fields of new cells, given the size of each over its full size."""
+    def _made(self, new: NewCells, scales: Array) -> Added:
+        """Return this rank's new cells, given the size of each over its full size."""
+        batch = new.own
         sizes = self.mix.semi_axes[batch.species] * scales[:, None]
         values = values_of(batch._replace(species=np.arange(len(sizes))), sizes, self.p)
-        return values | {fields.SPECIES: batch.species} | ({SCALE: scales} if self.membranes else {})
+        values |= {fields.SPECIES: batch.species} | ({SCALE: scales} if self.membranes else {})
+        return batch.positions, values, (np.flatnonzero(new.is_own), len(new.is_own))
 
-    def add(self, batch: Batch, scales: Array) -> None:
+    def add(self, new: NewCells, scales: Array) -> None:
         if self.membranes:
-            self.membranes.vertices.add(*self.membranes.of_new_cells(batch, scales))
-        self.sets.cells.add(batch.positions, self.values(batch, scales))
+            self.membranes.vertices.add(*self.membranes.of_new_cells(new, scales))
+        self.sets.cells.add(*self._made(new, scales))
 
-    def arrive(self, batch: Batch, scales: Array) -> dict[Field, Array]:
+    def arrive(self, new: NewCells, scales: Array) -> Added:
         if self.membranes:
-            self.membranes.expect(batch, scales)
-        return self.values(batch, scales)
+            self.membranes.expect(new, scales)
+        return self._made(new, scales)
 
-    def start(self, placed: Batch, filling: Filling | None, speed: float) -> None:
+    def start(self, placed: Batch, filling: Filling | None, speed: float, domain: Domain) -> None:
         membranes = self.membranes
-        self.add(placed, membranes.scales_clear_of_the_wall(placed) if membranes else np.ones(len(placed.species)))
+        is_own = domain.owns(placed.positions)
+        own = Batch(*(column[is_own] for column in placed))
+        scales = membranes.scales_clear_of_the_wall(own) if membranes else np.ones(len(own.species))
+        self.add(NewCells(own, placed.species, is_own), scales)
         if filling:
             is_biconcave = self.mix.is_deformable & [each.shape == "biconcave" for each in self.mix.membranes]
             scales = filling.sites.scale * np.where(is_biconcave, WITHIN_ELLIPSOID, 1)
-            for batch in filling.batches(speed):
-                self.add(batch, scales[batch.species])
+            for new in filling.batches(speed, domain):
+                self.add(new, scales[new.own.species])
 
 
 def _alone(s: CellSettings, made: Cells, scale: float) -> tuple[Model, str]:
@@ -178,7 +183,7 @@ def cell_model(s: CellSettings, domain: Domain) -> Model:
     depth = depth_below_wall(vessel, cell) if has_membranes or s.profile else None
     membranes = MembraneSet(s, mix, sets.cells, depth, fluid, domain, p) if fluid and has_membranes else None
     made = Cells(mix, sets, membranes, p)
-    made.start(placed, filling, s.initial_speed)
+    made.start(placed, filling, s.initial_speed, domain)
     follow_assignments(sets.cells, mix, p)
 
     scale = filling.sites.scale if filling else 1.0

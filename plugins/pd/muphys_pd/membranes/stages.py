@@ -31,7 +31,7 @@ from muphys.kit import (
     sorting,
 )
 from muphys_pd import fields
-from muphys_pd.batch import Batch
+from muphys_pd.batch import Added, Batch, NewCells
 from muphys_pd.dynamics import growth
 from muphys_pd.dynamics.forces import add_loads
 from muphys_pd.ellipsoid import rotation
@@ -116,7 +116,7 @@ class MembraneSet:
         states = [rest_state(self._mesh, points / dx) for points in self._shapes[mix.is_deformable]]
         self._rest = [np.array(each)[np.cumsum(mix.is_deformable) - 1] for each in zip(*states, strict=True)]
         self._stretch = np.array([each.stretch for each in mix.membranes])
-        self._arriving: tuple[Array, dict[Field, Array]] = np.zeros((0, 3)), {}
+        self._arriving: Added = np.zeros((0, 3)), {}, (np.zeros(0, int), 0)
         self.vertices = Particles(VERTICES, cells.extent, np.zeros((0, 3)))
         self._sort = sorting(self.vertices, keeping=True)
         self.p = self._parameters(s, depth, p)
@@ -178,8 +178,9 @@ class MembraneSet:
                 scales[n] *= 0.95
         return scales
 
-    def of_new_cells(self, batch: Batch, scales: Array) -> tuple[Array, dict[Field, Array]]:
-        """Return the vertices of cells that are about to be added."""
+    def of_new_cells(self, cells: NewCells, scales: Array) -> Added:
+        """Return the vertices of this rank's cells that are about to be added."""
+        batch = cells.own
         new = np.flatnonzero(self._mix.is_deformable[batch.species])
         count = len(self._mesh.points)
         species = batch.species[new]
@@ -188,7 +189,8 @@ class MembraneSet:
         sizes = scales[new, None, None]
         arms = sizes * np.sum(axes * self._shapes[species][:, :, None], axis=3)
         areas = (sizes * self._domain.spacing) ** 2 * np.sum(axes * areas[:, :, None], axis=3)
-        of_cells = {CELL: self._cells.next_id + new, fields.SPECIES: species, SCALE: scales[new]}
+        ids = self._cells.next_id + np.flatnonzero(cells.is_own)[new]
+        of_cells = {CELL: ids, fields.SPECIES: species, SCALE: scales[new]}
         of_cells |= dict.fromkeys([fields.VELOCITY, CARRYING], batch.velocities[new])
         values = {field: np.repeat(column, count, axis=0) for field, column in of_cells.items()}
         each = {ARM: arms, AREA_VECTOR: areas, REST_METRICS: metrics, REST_ANGLES: angles}
@@ -198,13 +200,15 @@ class MembraneSet:
             order = np.argsort(np.argsort(arms[..., 0], kind="stable"))
             each[PULL] = self._stretch[species, None] / held * (1.0 * (order >= count - held) - (order < held))
         values |= {field: rows.reshape(-1, *field.shape) for field, rows in each.items()}
-        return (batch.positions[new, None] + arms).reshape(-1, 3), values
+        is_own = cells.is_own[self._mix.is_deformable[cells.species]]  # of each new membrane
+        numbers = count * np.flatnonzero(is_own)[:, None] + np.arange(count)
+        return (batch.positions[new, None] + arms).reshape(-1, 3), values, (numbers.ravel(), count * len(is_own))
 
-    def expect(self, batch: Batch, scales: Array) -> None:
+    def expect(self, cells: NewCells, scales: Array) -> None:
         """Make the vertices of cells that an opening is letting in. Their own Turnover comes next, and adds them."""
-        self._arriving = self.of_new_cells(batch, scales)
+        self._arriving = self.of_new_cells(cells, scales)
 
-    def _arrive(self, clock: Clock, p: Membranes) -> tuple[Array, dict[Field, Array]]:
+    def _arrive(self, clock: Clock, p: Membranes) -> Added:
         return self._arriving
 
     @property

@@ -23,7 +23,7 @@ from muphys.kit import (
     suggestion,
     where,
 )
-from muphys_pd.batch import Batch, joined
+from muphys_pd.batch import Added, NewCells, in_turn
 from muphys_pd.coupling.drag import DRY
 from muphys_pd.fields import ENTRY_TIME, EXIT, SPECIES
 from muphys_pd.fluid import Fluid
@@ -92,13 +92,13 @@ def open_boundaries(
     cells: Particles,
     mix: Mix,
     feeds: dict[int, Array],
-    arrive: Callable[[Batch, Array], dict[Field, Array]],
+    arrive: Callable[[NewCells, Array], Added],
     fluid: Fluid,
     domain: Domain,
 ) -> Traffic:
     """An opening with the inflow Q gets dN/dt = Q Σ H / V cells, for each species' haematocrit H and cell volume V.
 
-    `arrive(batch, scales)` returns the fields of new cells, given the size of each over its full size.
+    `arrive(new, scales)` returns this rank's new cells, given the size of each over its full size.
     """
     openings = list(domain.openings.values())
     volumes = mix.volumes
@@ -123,7 +123,7 @@ def open_boundaries(
         **tallies,
     ).declare(state=["last_time", *tallies])
 
-    def inject(clock: Clock, p: OpenBoundaries) -> tuple[Array, dict[Field, Array]]:
+    def inject(clock: Clock, p: OpenBoundaries) -> Added:
         inflow = fluid.flows[:groups] * (clock.time - p.last_time)  # m³
         p.last_time = clock.time
         net = -p.leaving
@@ -132,8 +132,8 @@ def open_boundaries(
             n = inlet.opening.number
             before = p.owed[n]
             p.owed[n] += inlet.concentrations.sum() * inflow[n] + p.leaving[n].sum()  # those pushed out are made up
-            batches.append(inlet.new_cells(before, p.owed[n], fluid.flows[n]))
-            scales.append(inlet.scales[batches[-1].species])
+            batches.append(inlet.new_cells(before, p.owed[n], fluid.flows[n], domain))
+            scales.append(inlet.scales[batches[-1].own.species])
             net[n] += np.bincount(batches[-1].species, minlength=len(volumes))
         for opening in openings:  # moving averages, which forget as the flow goes on by a diameter
             n = opening.number
@@ -143,9 +143,8 @@ def open_boundaries(
         net[0] = 0  # those that have not left
         p.entered = p.entered + net.sum(axis=1)
         p.entered_by_species = p.entered_by_species + net
-        batch = joined(batches)
-        values = arrive(batch, np.concatenate([np.zeros(0), *scales]))
-        return batch.positions, values | {ENTRY_TIME: np.full(len(batch.species), clock.time)}
+        positions, values, share = arrive(in_turn(batches), np.concatenate([np.zeros(0), *scales]))
+        return positions, values | {ENTRY_TIME: np.full(len(positions), clock.time)}, share
 
     def columns(clock: Clock, p: OpenBoundaries) -> dict[str, float]:
         row = {}

@@ -8,7 +8,7 @@ import numpy as np
 
 from muphys.kit import Array, Domain, show
 from muphys_pd import random_numbers
-from muphys_pd.batch import Batch
+from muphys_pd.batch import Batch, NewCells
 from muphys_pd.fluid import Vessel
 from muphys_pd.setup.sites import Sites, find_sites
 from muphys_pd.walls.facets import wall_triangles
@@ -34,7 +34,7 @@ class Filling:
     counts: list[int]  # of each species
     along: int | None  # the axis of the domain that every cell's axis follows, if they are aligned
 
-    def batches(self, speed: float) -> Iterator[Batch]:
+    def batches(self, speed: float, domain: Domain) -> Iterator[NewCells]:
         """Each cell has a stretch of the sites to itself, and takes one of them at random."""
         cells = sum(self.counts)
         sites = self.sites.count
@@ -45,13 +45,17 @@ class Filling:
             place = start + (random_numbers.uniform(ids, random_numbers.CHOICES) * (stop - start)).astype(int) - first
             here = (place >= 0) & (place < len(slab))
             first += len(slab)
-            ids = ids[here]
+            positions = slab[place[here]]
+            species = _species(ids[here], self.counts)
+            is_own = domain.owns(positions)
+            ids = ids[here][is_own]
             if self.along is None:
                 orientations = random_numbers.on_sphere(ids, random_numbers.ORIENTATIONS, 4).T
             else:
                 orientations = np.tile(CYCLES[self.along], (len(ids), 1))
             velocities = speed * random_numbers.on_sphere(ids, random_numbers.DIRECTIONS, 3).T
-            yield Batch(slab[place[here]], _species(ids, self.counts), orientations, velocities, 0 * velocities)
+            own = Batch(positions[is_own], species[is_own], orientations, velocities, 0 * velocities)
+            yield NewCells(own, species, is_own)
 
 
 def _roomiest_axis(domain: Domain, semi_axes: Array) -> int:

@@ -161,25 +161,32 @@ class BufferLayers:
         gaps[held] = (least_depths * (outward < 0) * (relative > 0))[held]
         return np.where(held, -outward, speeds)
 
-    def _insert(self, clock: Clock, p: Layers) -> tuple[Array, dict[Field, Array]]:
+    def _insert(self, clock: Clock, p: Layers) -> tuple[Array, dict[Field, Array], tuple[Array, int]]:
+        """Every rank advances all the rows, and makes the particles that start in its own part."""
         liquid = self.liquid
         parts = []
+        total = 0
         for n, boundary in enumerate(self.boundaries):
             gaps = p.gaps[self._edges[n] : self._edges[n + 1]]
             speeds = self._row_speeds(n, gaps, p)
             while len(rows := np.flatnonzero(gaps >= liquid.spacing)):
                 gaps[rows] -= liquid.spacing
                 places = boundary.points[rows] + np.outer(gaps[rows], boundary.inward)
+                own = np.flatnonzero(self.scene.domain.owns(places))
+                numbers = total + own
+                total += len(rows)
+                rows, places = rows[own], places[own]
                 heights = places[:, 2] - boundary.foot
                 velocity = np.outer(speeds[rows], boundary.inward)
                 volume = np.full(len(rows), boundary.area * liquid.spacing)
                 zone = np.full(len(rows), n + 1)
                 pressure = conditions.face_pressure(n, heights, p)
-                parts.append((places, velocity, pressure, boundary.fluid_at(heights), volume, zone, gaps[rows]))
+                kind = boundary.fluid_at(heights)
+                parts.append((numbers, places, velocity, pressure, kind, volume, zone, gaps[rows]))
         p.travel = np.zeros(len(self.boundaries))
         if not parts:
-            return np.zeros((0, 3)), {}
-        places, velocity, pressure, kind, volume, zone, depth = map(np.concatenate, zip(*parts, strict=True))
+            return np.zeros((0, 3)), {}, (np.zeros(0, int), 0)
+        numbers, places, velocity, pressure, kind, volume, zone, depth = map(np.concatenate, zip(*parts, strict=True))
         density = density_at(pressure, liquid) * self.mixture.density_ratio[kind]
         values = dict(zip(IMPOSED, (velocity, velocity, density, density, pressure, volume), strict=True))
         values |= {fields.MASS: density * volume, ZONE: zone, DEPTH: depth}
@@ -192,7 +199,7 @@ class BufferLayers:
             }
         if liquid.gases:
             values[fields.LIQUID_VOLUME] = volume * ~self.mixture.is_gas[kind]
-        return places, values
+        return places, values, (numbers, total)
 
     def following(self) -> list[Stage]:
         """Find the mean speed ahead of each layer that holds a pressure."""
