@@ -1,6 +1,7 @@
 """The geometry behind a `Domain`: its surface and openings, and the regions of a case's other shapes."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from muphys.case.settings import settings_in
 from muphys.case.shapes import Box, Level, Placed, Sphere, SurfaceFile, Terrain
 from muphys.case.units import show
 from muphys.domain.particles.regions import Grading, Region
+from muphys.domain.shared_surface import shared_surface
 from muphys.errors import InputError
 from muphys.geometry.generate.shapes import sphere_segments
 from muphys.geometry.mesh.surface import WALL, Surface
@@ -25,7 +27,7 @@ class Geometry:
         self.flat = case.domain.geometry.flat
         self.periodic: Array = np.array([axis in case.domain.periodic for axis in "xyz"])
         try:
-            self.surface = surface_of(case.domain.geometry, spacing=self.spacing)
+            self.surface = shared_surface(partial(surface_of, case.domain.geometry, spacing=self.spacing), ranks)
         except InputError as error:
             raise case.refuse(["domain", "geometry"], str(error)) from None
         self.openings = {o.number: o for o in self.surface.openings if not self.on_periodic_face(o.rim)}
