@@ -38,7 +38,11 @@ def _galloping(table: Array, keys: Array, shift: int, found: Array) -> None:
 
 def count_below(table: Array, keys: Array, *, or_equal: bool = False) -> Array:
     """The same as `np.searchsorted` on whole numbers, and quicker where each key is near the one before."""
-    if not isinstance(keys, np.ndarray) or keys.size < MANY or not table.dtype == keys.dtype == np.int64:
+    if (
+        not isinstance(keys, np.ndarray)
+        or keys.size + table.size // 4 < MANY
+        or not table.dtype == keys.dtype == np.int64
+    ):
         return np.searchsorted(table, keys, "right" if or_equal else "left")
     found = np.empty(keys.size, np.int64)
     _galloping(np.ascontiguousarray(table), keys.ravel(), int(or_equal), found)

@@ -9,6 +9,7 @@ from collections.abc import Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 
+from muphys.arrays import Rows
 from muphys.kernels.stages.stage import Clock
 from muphys.output import folder
 from muphys.output.checkpoint import files
@@ -36,6 +37,11 @@ class FrameWriter:
     def counts(self) -> dict[str, int]:
         """Of the frames that are whole."""
         return {name: file.count for name, file in self._files.items()}
+
+    @property
+    def points(self) -> dict[str, Rows]:
+        """Those of the lattices whose meshes this run wrote. They are quicker to make again than to read."""
+        return {name: file.points for name, file in self._files.items() if file.points}
 
     def keep(self, counts: Mapping[str, int] | None) -> None:
         """Go on from so many frames of each file, or from none."""

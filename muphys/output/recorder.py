@@ -233,14 +233,14 @@ class Recorder:
                     warnings[end:end] = verdict.failures(self._about["checks"])
                     if drawing:
                         with self._dispensable("The pictures"):
-                            draw(plan, self._out, self._loop.diagnostics.warnings)
+                            draw(plan, self._out, self._frames.points, self._loop.diagnostics.warnings)
                 if status not in ("failed", "interrupted"):
                     making.write(self._extracts, self._out)
         with self._writing():
             self._summarise(status)
             if drawing:
                 with self._dispensable("The report"), suppress(InputError) if status == "failed" else nullcontext():
-                    page.write(Result(self._out))
+                    page.write(Result(self._out), points=self._frames.points)
 
     def _tabulate(self) -> None:
         for name, function in self._loop.plan.tables().items():

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from muphys.arrays import Array, spread
-from muphys.domain.grid.keys import BITS, SIDE, Grid, pack, unpack
+from muphys.compiled import compiled
+from muphys.domain.grid.keys import BITS, Grid, pack, unpack
 from muphys.domain.grid.runs import Runs
 from muphys.geometry.mesh.surface import WALL, Surface
 from muphys.geometry.queries.crossings import crossings
@@ -85,6 +86,20 @@ def _on_periodic_face(vertices: Array, triangles: Array, grid: Grid) -> Array:
     return found
 
 
+@compiled
+def _nearest(order: Array, keys: Array, distance: Array, patch: Array) -> Array:
+    """Keep each node's nearest crossing, or the one with the least patch among equals. `order` sorts the keys."""
+    count = 0
+    for n in order:
+        best = order[count - 1]
+        if count == 0 or keys[n] != keys[best]:
+            order[count] = n
+            count += 1
+        elif (distance[n], patch[n]) < (distance[best], patch[best]):
+            order[count - 1] = n
+    return order[:count]
+
+
 def cuts(surface: Surface, grid: Grid, fluid: Runs, pairs: Array, beside: Runs | None = None) -> Cuts:
     """Find the cut links. Direction q is pairs[q], and direction len(pairs) + q is its opposite.
 
@@ -102,7 +117,9 @@ def cuts(surface: Surface, grid: Grid, fluid: Runs, pairs: Array, beside: Runs |
     patches = surface.patches[solid]
     found = []
     for q, c in enumerate(pairs):
-        nodes, fraction, triangle = crossings(vertices, triangles, c, lambda nodes: _is_flagged(layers, nodes[:, 2]))
+        crossed = crossings(vertices, triangles, c, lambda nodes: _is_flagged(layers, nodes[:, 2]))
+        by_node = np.argsort(pack(crossed.nodes))  # in which order they are quicker to look up, and to merge
+        nodes, fraction, triangle = (column.take(by_node, axis=0) for column in crossed)
         for direction, step, ends, distance in (
             (q, c, nodes, fraction),
             (q + len(pairs), -c, nodes + c, 1 - fraction),
@@ -114,8 +131,7 @@ def cuts(surface: Surface, grid: Grid, fluid: Runs, pairs: Array, beside: Runs |
             keys = np.concatenate([keys[wet], dry])
             distance = np.concatenate([distance[wet], np.full(len(dry), 2.0)])
             patch = np.concatenate([patches[triangle[wet]], np.full(len(dry), WALL)])
-            order = np.lexsort((patch, distance, keys))
-            nearest = order[np.diff(keys[order], prepend=-SIDE) != 0]
+            nearest = _nearest(np.argsort(keys, kind="stable"), keys, distance, patch)
             distance = np.where(distance[nearest] > 1, 0.5, distance[nearest]).astype(np.float32)
             directions = np.full(len(nearest), direction, np.int8)
             found.append(Cuts(keys[nearest], directions, distance, patch[nearest].astype(np.int32)))

@@ -10,9 +10,10 @@ import numpy as np
 
 from muphys.arrays import Array, count_below, distinct
 from muphys.domain.domain import Domain
-from muphys.domain.grid.keys import SIDE, Grid, unpack
+from muphys.domain.grid.keys import SIDE, Grid
 from muphys.domain.interpolation.remote_nodes import RemoteNodes
 from muphys.domain.lattice.lattice import Lattice
+from muphys.threads import in_threads
 
 STENCIL = np.array([c for c in np.ndindex(5, 5, 5) if np.sum((np.array(c) - 2) ** 2) <= 4]) - 2
 # In spacings: the depth of an anchor under the wall, the width of the fit's Gaussian window, and the distance beyond
@@ -49,7 +50,8 @@ def _weights(nodes: Array, wet: Array, normals: Array | None) -> Array:
 
 
 def _stencils(anchors: Array, grid: Grid) -> Array:
-    return grid.keys(unpack(anchors)[:, None] + STENCIL)
+    """Return a row of keys for each step of the STENCIL."""
+    return grid.shifted(anchors, STENCIL[:, None])
 
 
 def anchors_of(coordinates: Array, normals: Array | None, grid: Grid) -> Array:
@@ -68,10 +70,15 @@ def fit(lattice: Lattice, domain: Domain, coordinates: Array, normals: Array | N
     is_fluid = RemoteNodes(lattice, domain, near).find()
     nodes = near[is_fluid]
     number = np.where(is_fluid, np.cumsum(is_fluid) - 1, len(nodes)).astype(np.uint32)
-    table = np.concatenate([number[count_below(near, _stencils(part, grid).T).T] for part in parts])
+    table = np.concatenate([number[count_below(near, _stencils(part, grid)).T] for part in parts])
     weights = np.zeros((len(coordinates), len(STENCIL)), lattice.precision)
-    for some in (slice(first, first + SLAB) for first in range(0, len(coordinates), SLAB)):
+
+    def weigh(some: slice) -> Array:
         offsets = (whole[some] - coordinates[some])[:, None] + STENCIL
         wet = table[anchor[some]] < len(nodes)
-        weights[some] = _weights(offsets, wet, None if normals is None else normals[some])
+        return _weights(offsets, wet, None if normals is None else normals[some])
+
+    slabs = [slice(first, first + SLAB) for first in range(0, len(coordinates), SLAB)]
+    for some, found in zip(slabs, in_threads(weigh, slabs), strict=True):
+        weights[some] = found
     return Fit(nodes, anchor.astype(np.uint32), table, weights)

@@ -6,7 +6,7 @@ from itertools import product
 
 import numpy as np
 
-from muphys.arrays import Array
+from muphys.arrays import Array, count_below
 from muphys.domain.decomposition.ownership import Ownership
 from muphys.domain.grid.keys import unpack
 from muphys.domain.grid.tiles import WIDTH
@@ -79,7 +79,7 @@ class Links(ItemSet):
 
     def before(self, keys: Array) -> Array:
         """Return how many links have a node whose key is smaller than each of these."""
-        among_all = np.searchsorted(self.lattice.cuts.keys, keys)
+        among_all = count_below(self.lattice.cuts.keys, keys)
         first, last = (among_all.min(), among_all.max()) if keys.size else (0, 0)
         counts = np.append(0, np.cumsum(self._mine[first:last]))
         return np.count_nonzero(self._mine[:first]) + counts[among_all - first]

@@ -17,7 +17,7 @@ from scipy.spatial import KDTree
 
 from muphys.arrays import Array
 from muphys.domain.grid import voxelise
-from muphys.domain.grid.keys import Grid, pack, unpack
+from muphys.domain.grid.keys import SIDE, Grid, pack, unpack
 from muphys.domain.grid.runs import Runs, union, united
 from muphys.domain.lattice.lattice import SLAB, Lattice
 from muphys.domain.lattice.solids import images, together, within
@@ -56,8 +56,9 @@ class Balls:
         self._largest = largest
         self._stride = stride
         self._grid = space.grid
-        every = (runs.keys() for runs in space.fluid.slabs(SLAB))
-        self._keys = np.concatenate([keys[~np.any(unpack(keys) % stride, axis=1)] for keys in every])
+        rows = space.fluid[~np.any(unpack(space.fluid.starts)[:, 1:] % stride, axis=1)]
+        every = (runs.keys() for runs in rows.slabs(SLAB))
+        self._keys = np.concatenate([rows.starts[:0], *(keys[keys % SIDE % stride == 0] for keys in every)])
         self.nodes = unpack(self._keys)
         self.centres = self.nodes.astype(float)
         self.radii, away = self._clearance(self.centres)
@@ -164,7 +165,10 @@ def _search(space: Space, surface: Surface, parts: list[list[int]], axes: list[i
     points = space.points[is_wall]
     for axis in np.flatnonzero(periods):
         points[:, axis] = (points[:, axis] + periods[axis]) % periods[axis]
-    walls = KDTree(points, balanced_tree=False, boxsize=periods if periods.any() else None)
+    # Near the axis of a tube much of the wall is almost as near, and large plain leaves are then quickest.
+    walls = KDTree(
+        points, leafsize=64, compact_nodes=False, balanced_tree=False, boxsize=periods if periods.any() else None
+    )
 
     widths = [each.diameter for each in surface.openings if any(each.number in joined for joined in parts)]
     widest = (min(widths) if widths and not periods.any() else np.ptp(surface.bounds, axis=0).max()) / grid.spacing

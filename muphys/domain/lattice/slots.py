@@ -48,12 +48,19 @@ def _in_runs(lattice: Layout, keys: Array) -> tuple[Array, Array]:
 
 @compiled
 def _copy(stored: Array, starts: Array, run: Array, along: Array, values: Array, is_store: bool) -> None:
-    for n in range(len(run)):
+    """Go through a stretch of consecutive nodes for one velocity after another."""
+    first = 0
+    for last in range(1, len(run) + 1):
+        if last < len(run) and run[last] == run[first] and along[last] == along[last - 1] + 1:
+            continue
         for q in range(starts.shape[1]):
-            if is_store:
-                stored[starts[run[n], q] + along[n]] = values[n, q]
-            else:
-                values[n, q] = stored[starts[run[n], q] + along[n]]
+            row, column = stored[starts[run[first], q] + along[first] :], values[first:last, q]
+            for n in range(len(column)):
+                if is_store:
+                    row[n] = column[n]
+                else:
+                    column[n] = row[n]
+        first = last
 
 
 def _transfer(lattice: Layout, stored: Array, keys: Array, swapped: int, values: Array, *, is_store: bool) -> None:

@@ -27,7 +27,7 @@ from muphys.output.hdf5.changing import ChangingFile
 from muphys.output.hdf5.compression import extend_packed, packed, read_packed
 from muphys.output.hdf5.datasets import append_row, create, dataset_id, layout, read_rows, row_count
 from muphys.output.hdf5.preallocation import Allocation, placed_at_once, preallocate
-from muphys.output.hdf5.snapshot import read_snapshot
+from muphys.output.hdf5.snapshot import read_in_parts, read_snapshot
 
 # The type and the corners of each.
 VTK_CELLS = {"vertex": (1, 1), "line": (3, 2), "triangle": (5, 3), "voxel": (11, 8), "hexahedron": (12, 8)}
@@ -92,6 +92,7 @@ class FrameFile:
         self.count = 0
         self._file = ChangingFile(path)
         self._fixed = view.items.is_fixed
+        self.points: Rows | None = None  # of a lattice, once this has written them. They take no memory
 
     def _create(self, file: Any, count: int) -> None:
         items = self._view.items
@@ -144,6 +145,7 @@ class FrameFile:
 
     def _add_mesh(self, root: Any, mesh: Mesh | None, count: int) -> None:
         if mesh:
+            self.points = mesh.points if mesh.cell == "voxel" else None
             extend_packed(dataset_id(root, "Points"), mesh.points, self._threads)
             self._add_cells(root, mesh.cells, mesh.cell)
         else:  # the points came with the fields
@@ -282,27 +284,31 @@ def _count(index: int, file: Any) -> int:
     return _entry(root, "NumberOfPoints", _entry(root, "Steps/PartOffsets", index))
 
 
-def _slab(index: int, first: int, rows: int | None, has_positions: bool, file: Any) -> tuple[dict[str, Array], int]:
-    """Return some rows of a frame's fields, and how many the frame has."""
-    root = file["VTKHDF"]
-    count = _count(index, file)
-    columns = (
-        {"position": (dataset_id(root, "Points"), _entry(root, "Steps/PointOffsets", index))} if has_positions else {}
-    )
-    for name in (fields := root["PointData"]):
-        columns[name] = dataset_id(fields, name), _entry(root, f"Steps/PointDataOffsets/{name}", index)
-    last = min(first + (rows or count), count)
-    return {name: read_packed(data, start + first, start + last) for name, (data, start) in columns.items()}, count
+def _column(dataset: Any, start: int) -> Callable[[int, int], Array]:
+    return lambda first, last: read_packed(dataset, start + first, start + last)
 
 
-def frame_slabs(
-    path: Path, index: int, rows: int | None = SLAB, *, positions: bool = True
-) -> Iterator[dict[str, Array]]:
-    """Yield a frame's fields, `rows` items at a time, or all at once. Positions are compressed, and slow to read."""
-    slab, count = read_snapshot(path, partial(_slab, index, 0, rows, positions))
-    yield slab
-    for first in range(rows, count, rows) if rows else ():
-        yield read_snapshot(path, partial(_slab, index, first, rows, positions))[0]
+def frame_slabs(path: Path, index: int, rows: int | None = SLAB, *, positions: bool | Rows = True) -> Iterator[Slab]:
+    """Yield a frame's fields, `rows` items at a time, or all at once.
+
+    Positions are compressed, and slow to read. So they may be left out, or given by a caller who knows them.
+    """
+
+    def slabs(file: Any, done: int) -> Iterator[Slab]:
+        root = file["VTKHDF"]
+        count = _count(index, file)
+        columns = {}
+        if isinstance(positions, Rows):
+            columns["position"] = positions.between
+        elif positions:
+            columns["position"] = _column(dataset_id(root, "Points"), _entry(root, "Steps/PointOffsets", index))
+        for name in (fields := root["PointData"]):
+            columns[name] = _column(dataset_id(fields, name), _entry(root, f"Steps/PointDataOffsets/{name}", index))
+        size = rows or count or 1
+        for first in range(done * size, count or 1, size):
+            yield {name: between(first, min(first + size, count)) for name, between in columns.items()}
+
+    return read_in_parts(path, slabs)
 
 
 def frame_count(path: Path, index: int) -> int:

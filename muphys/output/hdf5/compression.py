@@ -3,23 +3,41 @@
 ISA-L writes the same format as zlib, several times as fast.
 """
 
-from concurrent.futures import ThreadPoolExecutor
+import math
 
 import numpy as np
 from h5py import h5d, h5p, h5z
 from isal import isal_zlib
 
 from muphys.arrays import Array, Rows
+from muphys.compiled import compiled
 from muphys.output.hdf5.datasets import read_rows, write_rows
+from muphys.threads import in_threads
 
 LEVEL = 1
-AHEAD = 4  # chunks for each thread that may wait to be written
+BATCH = 1 << 20  # bytes that a thread takes at once, if a chunk is no larger
 
 
 def packed(properties: h5p.PropDCID) -> None:
     """Make a new dataset shuffle and compress its chunks."""
     properties.set_shuffle()
     properties.set_deflate(LEVEL)
+
+
+@compiled
+def _shuffle(words: Array, planes: Array) -> None:
+    """HDF5's shuffle filter: plane k has byte k of each little-endian word."""
+    for k in range(len(planes)):
+        for n in range(len(words)):
+            planes[k, n] = words[n] >> np.uint8(8 * k)
+
+
+def _compressed(chunk: Array) -> bytes:
+    planes = chunk
+    if chunk.itemsize > 1:
+        planes = np.empty((chunk.itemsize, chunk.size), np.uint8)
+        _shuffle(chunk.reshape(-1).view(f"u{chunk.itemsize}"), planes)
+    return isal_zlib.compress(planes.data, LEVEL)
 
 
 def extend_packed(dataset: h5d.DatasetID, rows: Rows, threads: int) -> None:
@@ -35,21 +53,18 @@ def extend_packed(dataset: h5d.DatasetID, rows: Rows, threads: int) -> None:
     def part(first: int, last: int) -> Array:
         return np.ascontiguousarray(rows.between(first, last), dtype)
 
-    def compressed(first: int) -> bytes:
-        shuffled = part(first, first + chunk).view(np.uint8).reshape(-1, dtype.itemsize).T
-        return isal_zlib.compress(np.ascontiguousarray(shuffled).data, LEVEL)
+    def compressed(firsts: range) -> list[tuple[int, bytes]]:
+        chunks = part(firsts[0], firsts[-1] + chunk).reshape(len(firsts), -1)
+        return list(zip(firsts, map(_compressed, chunks), strict=True))
 
     for first, last in (0, head), (tail, rows.length):  # which share their chunks with other rows
         if first < last:
             write_rows(dataset, start + first, part(first, last))
-    if head == tail:
-        return
-    with ThreadPoolExecutor(threads) as pool:
-        each = pool.map if threads > 1 and tail - head > chunk else map
-        for batch in range(head, tail, AHEAD * threads * chunk):
-            firsts = range(batch, tail, chunk)[: AHEAD * threads]
-            for first, data in zip(firsts, each(compressed, firsts), strict=True):
-                dataset.write_direct_chunk((start + first, *rest), data)
+    firsts = range(head, tail, chunk)
+    together = max(BATCH // (chunk * math.prod(shape) * dtype.itemsize), 1)
+    for batch in in_threads(compressed, (firsts[n : n + together] for n in range(0, len(firsts), together)), threads):
+        for first, data in batch:
+            dataset.write_direct_chunk((start + first, *rest), data)
 
 
 def read_packed(dataset: h5d.DatasetID, first: int, last: int) -> Array:

@@ -7,7 +7,7 @@ through a Python file, so it does not matter who else has the file open, or in w
 
 import io
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, BinaryIO, TypeVar
@@ -83,17 +83,28 @@ class _Snapshot(io.FileIO):
         super().close()
 
 
-def read_snapshot(path: Path, read: Callable[[Any], T]) -> T:
-    """Return `read(file)`, which is called again if the writer has meanwhile started a new journal."""
+def read_in_parts(path: Path, parts: Callable[[Any, int], Iterable[T]]) -> Iterator[T]:
+    """Yield the `parts(file, first)` from the first on. If the writer starts a new journal, the rest are read anew."""
+    done = 0
     while True:
         with _Snapshot(path) as snapshot:
             try:
                 if snapshot.length == 0:
                     raise EmptyFile("it is empty")
                 with h5py.File(snapshot, "r", rdcc_nbytes=CHUNK_CACHE) as file:
-                    found = read(file)
+                    for part in parts(file, done):
+                        if snapshot.is_lost:
+                            break
+                        yield part
+                        done += 1
             except Exception:
                 if not snapshot.is_lost:
                     raise
             if not snapshot.is_lost:
-                return found
+                return
+
+
+def read_snapshot(path: Path, read: Callable[[Any], T]) -> T:
+    """Return `read(file)`, which is called again if the writer has meanwhile started a new journal."""
+    (found,) = read_in_parts(path, lambda file, done: [] if done else [read(file)])
+    return found

@@ -73,7 +73,7 @@ def _of_a_lattice(frames: Path, field: str, indices: Sequence[int]) -> Panel:
         np.log2(min(1.001 * spacing / spacings.min(), PIXELS * spacing / (high - low).max()))
     )
     shape = tuple(np.ceil((high - low) / pixel - 0.01).astype(int))
-    found = [lattice.projected(frames, index, axes, low, pixel, shape, [field])[field] for index in indices]
+    found = [lattice.projected(frame_slabs(frames, n), axes, low, pixel, shape, [field])[field] for n in indices]
     label = f", {'largest' if found[0][1] else 'mean'} along {'xyz'[depth]}"
     return Panel(label, [image.astype(np.float32) for image, _ in found])
 

@@ -3,15 +3,16 @@
 A vector is drawn as its largest magnitude along each line of sight, and a scalar as its mean.
 """
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
 
-from muphys.arrays import Array, norms
+from muphys.arrays import Array, Rows, norms
 from muphys.case.units import show
 from muphys.geometry.mesh.surface import Opening, Surface
 from muphys.output.frames.file import frame_layout, frame_slabs, frame_times
+from muphys.output.frames.gathering import Slab
 
 MOST_PIXELS = 1500
 
@@ -44,13 +45,12 @@ def _covering(slab: dict[str, Array], axes: list[int], pixel: float) -> Iterator
 
 
 def projected(
-    frames: Path, index: int, axes: list[int], low: Array, pixel: float, shape: tuple[int, ...], names: Collection[str]
+    slabs: Iterable[Slab], axes: list[int], low: Array, pixel: float, shape: tuple[int, ...], names: Collection[str]
 ) -> dict[str, tuple[Array, bool]]:
     """Return each field's image, and whether it is a vector's."""
     hits = np.zeros(int(np.prod(shape)))
     images = dict[str, Array]()
     vectors = set[str]()
-    slabs = frame_slabs(frames, index)
     for places, weights, fields in (each for slab in slabs for each in _covering(slab, axes, pixel)):
         at = np.ravel_multi_index(tuple(((places - low[:, None]) / pixel).astype(int)), shape, mode="clip")
         np.add.at(hits, at, weights)
@@ -70,7 +70,7 @@ def projected(
     }
 
 
-def draw(frames: Path, surface: Surface, openings: list[Opening], title: str, path: Path) -> None:
+def draw(frames: Path, surface: Surface, openings: list[Opening], title: str, path: Path, points: Rows | None) -> None:
     from matplotlib.backends.backend_agg import FigureCanvasAgg
     from matplotlib.figure import Figure
 
@@ -84,14 +84,15 @@ def draw(frames: Path, surface: Surface, openings: list[Opening], title: str, pa
             np.log2(min(1.001 * spacing / finest, MOST_PIXELS * spacing / (high - low).max()))
         )
     shape = tuple(np.ceil((high - low) / pixel).astype(int))
-    images = projected(frames, len(frame_times(frames)) - 1, axes, low, pixel, shape, units)
+    times = frame_times(frames)
+    images = projected(frame_slabs(frames, len(times) - 1, positions=points or True), axes, low, pixel, shape, units)
 
     scale, unit = page_unit(float((high - low).max()))
     aspect = max(shape[1] / shape[0], 0.12)
     rows, columns = (len(images), 1) if aspect < 0.55 or len(images) % 2 else (len(images) // 2, 2)
     figure = Figure((11, 0.5 + rows * (0.8 + 8.6 / columns * aspect)), dpi=110, layout="constrained")
-    FigureCanvasAgg(figure)
-    figure.suptitle(f"{title} at t = {show(frame_times(frames)[-1], 's')}", parse_math=False)
+    canvas = FigureCanvasAgg(figure)
+    figure.suptitle(f"{title} at t = {show(times[-1], 's')}", parse_math=False)
     gap = " " if columns < 3 else "\n"
     left, bottom = scale * low
     right, top = scale * (low + pixel * np.array(shape))
@@ -105,4 +106,4 @@ def draw(frames: Path, surface: Surface, openings: list[Opening], title: str, pa
         for opening in openings:
             badge = {"boxstyle": "circle,pad=0.2", "facecolor": "white", "edgecolor": "0.3"}
             plot.text(*scale * opening.centre[axes], str(opening.number), ha="center", va="center", bbox=badge)
-    figure.savefig(path)
+    canvas.print_png(path)  # `savefig` would resample each image twice

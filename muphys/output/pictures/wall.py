@@ -1,5 +1,6 @@
 """A picture of a wall's last frame: each field on the surface itself, from the front and from behind."""
 
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,6 +14,7 @@ from muphys.geometry.queries.crossings import crossings
 from muphys.geometry.vessels.drawing import best_view, lighting
 from muphys.kernels.views.view import View
 from muphys.output.frames.file import frame_slabs, frame_times, frame_triangles
+from muphys.threads import in_threads
 
 PIXELS = 600  # along the longer side of a view
 SHOWN = (1, 99)  # percentiles of the area that the colours span
@@ -38,22 +40,24 @@ class Sight(NamedTuple):
 
 def nearest_triangles(turned: Array, triangles: Array) -> tuple[Array, Array, Array]:
     """Return a flag for each pixel. For each that is set, the corners of the nearest triangle and their weights."""
-    coordinates = (turned - turned.min(axis=0)) * (PIXELS / np.ptp(turned, axis=0)[:2].max()) + 0.5 + 1e-6
+    low, high = (np.array([extreme(column) for column in turned.T]) for extreme in (np.min, np.max))
+    scale = PIXELS / (high - low)[:2].max()
+    coordinates = (turned - low) * scale + 0.5 + 1e-6
     nodes, fraction, triangle = crossings(coordinates, triangles, np.array([0, 0, 1]))
     order = np.argsort(nodes[:, 2] + fraction)
-    nearest = np.full(coordinates.max(axis=0)[1::-1].astype(int) + 2, -1)
+    nearest = np.full(((high - low) * scale + 0.5 + 1e-6)[1::-1].astype(int) + 2, -1)
     nearest[nodes[order, 1], nodes[order, 0]] = order
     shown = nearest[nearest >= 0]
-    corners = triangles[triangle[shown]]
-    spokes = coordinates[corners, :2] - nodes[shown, None, :2]
-    fans = np.abs(np.cross(spokes[..., 0], spokes[..., 1])) + 1e-30
-    return nearest >= 0, corners, fans / fans.sum(axis=1, keepdims=True)
+    corners = triangles.take(triangle[shown], axis=0)
+    x, y = (coordinates[:, axis].take(corners.T) - nodes[shown, axis] for axis in range(2))  # from the pixel
+    fans = np.abs([x[k - 2] * y[k - 1] - x[k - 1] * y[k - 2] for k in range(3)]) + 1e-30
+    return nearest >= 0, corners, np.ascontiguousarray((fans / fans.sum(axis=0)).T)
 
 
 def seen_from(view: Array, frame: dict[str, Array], triangles: Array) -> Sight:
     """Look at a wall that is turned by a matrix."""
     is_covered, corners, weights = nearest_triangles(frame["position"] @ view.T, triangles)
-    normals = unit(np.einsum("nc,nck->nk", weights, (frame["normal"] @ view.T)[corners]))
+    normals = unit(np.einsum("nc,nck->nk", weights, (frame["normal"] @ view.T).take(corners, axis=0)))
     light = np.minimum(0.3 + 0.75 * lighting(normals * np.sign(normals[:, 2:])), 1)
     return Sight(is_covered, corners, weights, light)
 
@@ -73,10 +77,10 @@ def draw(frames: Path, wall: View, surface: Surface, title: str, path: Path) -> 
     right, up, eye = best_view(surface)
     (frame,) = frame_slabs(frames, len(times) - 1, None)
     sides = np.array([[up, -right, eye], [up, right, -eye]])  # lying down, and rolled over
-    views = [seen_from(side, frame, frame_triangles(frames)) for side in sides]
+    views = list(in_threads(partial(seen_from, frame=frame, triangles=frame_triangles(frames)), sides))
     high, wide = views[0].is_covered.shape
     figure = Figure((12, 0.5 + len(wall.drawn) * np.clip(5.4 * high / wide, 1.4, 5)), dpi=110, layout="constrained")
-    FigureCanvasAgg(figure)
+    canvas = FigureCanvasAgg(figure)
     figure.suptitle(f"{title} at t = {show(times[-1], 's')}, from two sides", parse_math=False)
     plots = figure.subplots(len(wall.drawn), 2, squeeze=False)
     for row, (field, scale) in zip(plots, wall.drawn.items(), strict=True):
@@ -96,4 +100,4 @@ def draw(frames: Path, wall: View, surface: Surface, title: str, path: Path) -> 
             plot.set_axis_off()
         label = f"{field.name} ({field.unit})" if field.unit else field.name
         figure.colorbar(colours, ax=row, shrink=0.85, aspect=12, pad=0.01, label=label, extend="max")
-    figure.savefig(path)
+    canvas.print_png(path)

@@ -7,7 +7,7 @@ from html import escape
 from pathlib import Path
 from typing import Any, Protocol
 
-from muphys.arrays import Array
+from muphys.arrays import Array, Rows
 from muphys.case.units import show
 from muphys.errors import InputError
 from muphys.output import folder, means, tables, verdict
@@ -69,8 +69,9 @@ def _trust(summary: Mapping[str, Any]) -> Iterator[str]:
     yield from (_tag("p", warning, "warning") for warning in summary["warnings"] if warning not in tabled)
 
 
-def _view(result: Reportable) -> Iterator[str]:
-    found = (scene(name, result.folder / folder.frames_file(name)) for name in result.sets if len(result.times(name)))
+def _view(result: Reportable, points: Mapping[str, Rows]) -> Iterator[str]:
+    framed = (name for name in result.sets if len(result.times(name)))
+    found = (scene(name, result.folder / folder.frames_file(name), points.get(name)) for name in framed)
     if scenes := [each for each in found if each]:
         data = json.dumps(scenes).replace("<", "\\u003c")
         yield _tag("h2", "In three dimensions") + (HERE / "view.html").read_text(encoding="utf-8")
@@ -87,7 +88,7 @@ def _timings(summary: Mapping[str, Any]) -> Iterator[str]:
     yield _tag("p", f"{workers}. Updates a second: {speed}. Peak memory: {show(summary['peak_memory_bytes'], 'B')}.")
 
 
-def _body(result: Reportable, measured: Sequence[str]) -> Iterator[str]:
+def _body(result: Reportable, measured: Sequence[str], points: Mapping[str, Rows]) -> Iterator[str]:
     summary = result.summary
     overlays = read_measured(measured, result.series)
     yield _tag("h1", summary["name"])
@@ -101,7 +102,7 @@ def _body(result: Reportable, measured: Sequence[str]) -> Iterator[str]:
     for name in (*result.sets, *summary["figures"], *drawn):
         if (path := result.folder / Path(folder.picture_file(name)).name).is_file():
             yield _image(name, path.read_bytes())
-    yield from _view(result)
+    yield from _view(result, points)
     yield _tag("h2", "The series, in SI") + '<div class="plots">'
     yield from (_image(*plot) for plot in plots(result.series, overlays))
     yield "</div>" + _tag("h2", "The case") + _table(summary["facts"].items())
@@ -113,9 +114,10 @@ def _body(result: Reportable, measured: Sequence[str]) -> Iterator[str]:
     yield _table([*summary["versions"].items(), *summary["inputs"].items()])
 
 
-def page(result: Reportable, measured: Sequence[str] = ()) -> str:
+def page(result: Reportable, measured: Sequence[str] = (), points: Mapping[str, Rows] | None = None) -> str:
+    """`points` has those of some lattices, which then need not be read."""
     try:
-        body = "\n".join(_body(result, measured))
+        body = "\n".join(_body(result, measured, points or {}))
     except (OSError, KeyError, TypeError, ValueError) as error:
         raise InputError(f"{result.folder}: the result is damaged ({error!r}). Run the case again.") from None
     return (
@@ -126,9 +128,9 @@ def page(result: Reportable, measured: Sequence[str] = ()) -> str:
     )
 
 
-def write(result: Reportable, measured: Sequence[str] = ()) -> Path:
+def write(result: Reportable, measured: Sequence[str] = (), points: Mapping[str, Rows] | None = None) -> Path:
     path = result.folder / folder.REPORT
     if (path.exists() or path.is_symlink()) and not folder.has_report(result.folder):
         raise InputError(f"{path}: muphys did not write this file, and will not replace it. Move it away.")
-    folder.write_whole(path, page(result, measured))
+    folder.write_whole(path, page(result, measured, points))
     return path

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from muphys.arrays import Array, norms
+from muphys.arrays import Array, Rows, norms
 from muphys.case.units import show
 from muphys.output.frames.file import frame_count, frame_layout, frame_slabs, frame_times, frame_triangles
 
@@ -23,12 +23,12 @@ def _sizes(values: Array) -> Array:
     return norms(values) if values.ndim > 1 else values
 
 
-def _some_items(path: Path, index: int, fraction: float) -> dict[str, Array]:
+def _some_items(path: Path, index: int, fraction: float, points: Rows | None) -> dict[str, Array]:
     """The same seed picks the same items in each frame."""
     rng = np.random.default_rng(0)
     parts = []
-    for slab in frame_slabs(path, index):
-        kept = rng.random(len(slab["position"])) < fraction
+    for slab in frame_slabs(path, index, positions=points or True):
+        kept = np.flatnonzero(rng.random(len(slab["position"])) < fraction)
         parts.append({name: values[kept] for name, values in slab.items()})
     return {name: np.concatenate([part[name] for part in parts]).astype(float) for name in parts[0]}
 
@@ -54,7 +54,7 @@ def _field(name: str, unit: str, frames: list[dict[str, Array]]) -> dict[str, An
     return {"name": name, "low": f"{low:.3g}", "high": f"{high:.3g} {unit}", "shades": [*map(_text, shades)]}
 
 
-def scene(name: str, path: Path) -> dict[str, Any] | None:
+def scene(name: str, path: Path, points: Rows | None) -> dict[str, Any] | None:
     times = frame_times(path)
     gap, units = frame_layout(path)
     indices = np.unique(np.linspace(len(times) - 1, 0, FRAMES).round().astype(int)).tolist()
@@ -62,7 +62,7 @@ def scene(name: str, path: Path) -> dict[str, Any] | None:
         frames, gap = _on_triangles(path, indices, triangles)
     else:
         count = frame_count(path, indices[-1])
-        frames = [_some_items(path, index, POINTS / max(count, 1)) for index in indices]
+        frames = [_some_items(path, index, POINTS / max(count, 1), points) for index in indices]
         gap *= 1.3 * max(count / POINTS, 1) ** (1 / 3)
     if not len(coordinates := np.concatenate([frame["position"] for frame in frames])):
         return None

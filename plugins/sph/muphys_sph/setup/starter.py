@@ -4,7 +4,6 @@ import math
 import re
 
 import numpy as np
-from scipy.optimize import brentq
 
 from muphys.kit import WALL, Array, Source, Starter, Surface, round_down
 
@@ -29,6 +28,8 @@ def _volume_below(surface: Surface, level: float) -> float:
 
 
 def _level_of(surface: Surface, volume: float) -> float:
+    from scipy.optimize import brentq  # slow to import, and seldom needed
+
     low, high = surface.bounds[:, 2]
     return float(brentq(lambda level: _volume_below(surface, level) - volume, low, high))
 
