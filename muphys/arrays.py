@@ -11,13 +11,21 @@ from muphys.compiled import compiled
 
 Array = NDArray[Any]
 Vector = NDArray[np.float64]  # three components; a physics function is typed as it runs in plain Python
-MANY = 1 << 14  # keys; fewer are not worth loading numba for
+MANY = 1 << 14  # keys and entries; fewer are not worth loading numba for
 
 
 def distinct(values: Array) -> Array:
     """The same as `np.unique`, whose hash table is ten times as slow on many whole numbers."""
     values = np.sort(values, axis=None)
     return values[np.append(True, values[1:] != values[:-1])[: len(values)]]
+
+
+def stable_order(values: Array) -> Array:
+    """The same as a stable `np.argsort` of whole numbers from 0 up. It is quicker to sort each with its index."""
+    bits = len(values).bit_length()
+    if int(values.max(initial=0)).bit_length() + bits > 63:
+        return np.argsort(values, kind="stable")
+    return np.sort(values.astype(np.int64) << bits | np.arange(len(values))) & (1 << bits) - 1
 
 
 @compiled
@@ -38,11 +46,8 @@ def _galloping(table: Array, keys: Array, shift: int, found: Array) -> None:
 
 def count_below(table: Array, keys: Array, *, or_equal: bool = False) -> Array:
     """The same as `np.searchsorted` on whole numbers, and quicker where each key is near the one before."""
-    if (
-        not isinstance(keys, np.ndarray)
-        or keys.size + table.size // 4 < MANY
-        or not table.dtype == keys.dtype == np.int64
-    ):
+    is_whole = isinstance(keys, np.ndarray) and table.dtype == keys.dtype == np.int64
+    if not is_whole or keys.size + table.size < MANY:
         return np.searchsorted(table, keys, "right" if or_equal else "left")
     found = np.empty(keys.size, np.int64)
     _galloping(np.ascontiguousarray(table), keys.ravel(), int(or_equal), found)

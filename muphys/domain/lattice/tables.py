@@ -6,7 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
-from muphys.arrays import Array
+from muphys.arrays import Array, stable_order
 from muphys.domain.decomposition.ownership import Ownership
 from muphys.domain.grid.runs import Runs
 from muphys.domain.grid.tiles import Tiles
@@ -72,7 +72,8 @@ def _in_order(lattice: Nodes, keys: Array, directions: Array) -> Iterator[tuple[
             first = np.searchsorted(keys, keys[numbers[0]])
             numbers = np.arange(first, stop if stop == len(keys) else np.searchsorted(keys, keys[stop]))
         velocity = lattice.velocity_of[directions[numbers]]
-        order = np.lexsort((velocity, keys[numbers]))
+        node = np.cumsum(np.diff(keys[numbers], prepend=-1) != 0)
+        order = stable_order(node * len(lattice.velocities) + velocity)
         yield numbers[order], {"node": keys[numbers[order]], "velocity": velocity[order]}
 
 

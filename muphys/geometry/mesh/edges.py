@@ -10,7 +10,7 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from muphys.arrays import Array
+from muphys.arrays import Array, stable_order
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,9 +53,9 @@ class Edges:
 
 def edges_of(triangles: Array) -> Edges:
     onward = np.roll(triangles, -1, axis=1)
-    keys = (np.minimum(triangles, onward) * 2**32 + np.maximum(triangles, onward)).ravel()
-    sides = np.argsort(keys, kind="stable")
-    keys = keys[sides]
+    low, high = np.minimum(triangles, onward).ravel(), np.maximum(triangles, onward).ravel()
+    sides = stable_order(low * (high.max(initial=0) + 1) + high)
+    keys = (low * 2**32 + high)[sides]
     is_first = np.diff(keys, prepend=-1) != 0
     first = np.flatnonzero(is_first)
     of_side = np.empty_like(sides)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from muphys.arrays import Array, spread
+from muphys.arrays import Array, norms, spread
 from muphys.geometry.mesh.edges import edges_of
 from muphys.geometry.mesh.surface import Surface
 
@@ -43,7 +43,7 @@ def _once(surface: Surface, length: float, where: Where | None) -> Surface | Non
     vertices = surface.vertices
     edges = edges_of(surface.triangles)
     low, high = edges.ends(np.arange(len(edges.keys))).T
-    sizes = np.linalg.norm(vertices[high] - vertices[low], axis=1) / length
+    sizes = norms(vertices.take(high, axis=0) - vertices.take(low, axis=0)) / length
     if where:
         sizes *= where((vertices[high] + vertices[low]) / 2)
     if sizes.max(initial=0) <= SLACK:
@@ -52,7 +52,8 @@ def _once(surface: Surface, length: float, where: Where | None) -> Surface | Non
     edge = np.repeat(np.arange(len(parts)), parts - 1)
     firsts = len(vertices) + np.cumsum(parts - 1) - (parts - 1)
     fractions = spread(np.ones_like(parts), parts - 1) / parts[edge]
-    added = vertices[low[edge]] + fractions[:, None] * (vertices[high[edge]] - vertices[low[edge]])
+    start, end = (vertices.take(each[edge], axis=0) for each in (low, high))
+    added = start + fractions[:, None] * (end - start)
 
     of_triangles = edges.of_side.reshape(-1, 3)
     turn = (sizes[of_triangles].argmin(axis=1)[:, None] + np.arange(-1, 2)) % 3

@@ -8,6 +8,7 @@ and memory follow the surface's area, never its bounding box.
 
 import math
 from collections.abc import Callable
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from muphys.arrays import Array
 from muphys.compiled import compiled
 
 SCAN_LINES = 1 << 15  # to fill at once: a long, thin triangle has many, and few of them meet a line
+FARTHEST = 2.0**62  # of whole coordinates
 Window = tuple[int, int] | tuple[None, None]
 
 
@@ -26,42 +28,54 @@ class Crossings(NamedTuple):
 
 
 @compiled
-def _fill(sheared: Array, corners: Array, window: Array, points: Array, depths: Array) -> int:
-    """Count the whole points (u, v) in the triangles. As far as there is room, store each with its triangle and depth.
+def _fill(
+    sheared: Array, triangles: Array, window: Array, axes: Array, nodes: Array, fraction: Array, triangle: Array
+) -> int:
+    """Count the whole points (u, v) in the triangles, and store their crossings as far as there is room.
 
-    A triangle's corners are in order of u. `window` has the least and the greatest u, and the same for v.
+    `window` has the least and the greatest u, and the same for v. `axes` has the steps of u, v and the depth in space.
     """
 
     def on_edge(start: int, end: int, u: int) -> tuple[float, float]:
-        fraction = (u - sheared[0, start]) / (sheared[0, end] - sheared[0, start])
-        v = sheared[1, start] + (sheared[1, end] - sheared[1, start]) * fraction
-        return v, sheared[2, start] + (sheared[2, end] - sheared[2, start]) * fraction
+        part = (u - sheared[0, start]) / (sheared[0, end] - sheared[0, start])
+        v = sheared[1, start] + (sheared[1, end] - sheared[1, start]) * part
+        return v, sheared[2, start] + (sheared[2, end] - sheared[2, start]) * part
 
     def first_from(x: float, axis: int) -> int:
         return math.ceil(min(max(x, window[axis, 0]), window[axis, 1]))
 
+    def in_order(a: int, b: int) -> tuple[int, int]:
+        return (b, a) if sheared[0, b] < sheared[0, a] else (a, b)
+
     count = 0
-    for triangle in range(len(corners)):
-        low, middle, high = corners[triangle]
+    for n in range(len(triangles)):
+        low, middle = in_order(triangles[n, 0], triangles[n, 1])
+        middle, high = in_order(middle, triangles[n, 2])
+        low, middle = in_order(low, middle)
         for u in range(first_from(sheared[0, low], 0), first_from(sheared[0, high], 0)):
             long = on_edge(low, high, u)
             short = on_edge(low, middle, u) if u < sheared[0, middle] else on_edge(middle, high, u)
             (left, near), (right, far) = (long, short) if long[0] < short[0] else (short, long)
             first, last = first_from(left, 1), first_from(right, 1)
-            for v in range(first, last if count + last - first <= len(depths) else first):
+            for v in range(first, last if count + last - first <= len(nodes) else first):
                 at = count + v - first
-                points[0, at], points[1, at], points[2, at] = u, v, triangle
-                depths[at] = near + (far - near) * ((v - left) / (right - left))
+                depth = near + (far - near) * ((v - left) / (right - left))
+                before = math.floor(min(max(depth, -FARTHEST), FARTHEST))
+                for axis in range(3):
+                    nodes[at, axis] = u * axes[0, axis] + v * axes[1, axis] + before * axes[2, axis]
+                fraction[at], triangle[at] = depth - before, n
             count += last - first
     return count
 
 
-def _filled(sheared: Array, corners: Array, window: Window) -> tuple[Array, Array]:
-    limits = np.array([(-(2.0**62), 2.0**62) if most is None else (0, most) for most in window], float)
-    count = _fill(sheared, corners, limits, np.empty((3, 0), np.int64), np.empty(0))
-    points, depths = np.empty((3, count), np.int64), np.empty(count)
-    _fill(sheared, corners, limits, points, depths)
-    return points, depths
+def _filled(sheared: Array, triangles: Array, window: Window, axes: Array) -> Crossings:
+    def room(count: int) -> Crossings:
+        return Crossings(np.empty((count, 3), np.int64), np.empty(count), np.empty(count, np.int64))
+
+    limits = np.array([(-FARTHEST, FARTHEST) if most is None else (0, most) for most in window], float)
+    found = room(_fill(sheared, triangles, limits, axes, *room(0)))
+    _fill(sheared, triangles, limits, axes, *found)
+    return found
 
 
 def crossings(
@@ -81,16 +95,13 @@ def crossings(
     sheared = np.array(
         [*(vertices[:, a] - direction[a] * vertices[:, depth] for a in across), vertices[:, depth]], float
     )
-    corners = np.take_along_axis(triangles, np.argsort(sheared[0][triangles], axis=1), axis=1)
-    heights = sheared[0][corners[:, 2]] - sheared[0][corners[:, 0]]
-    batch = np.cumsum(np.minimum(heights, window[0] or np.inf)) // SCAN_LINES
+    axes = np.vstack([np.eye(3)[across], direction]).astype(np.int64)
+    u = sheared[0].take(triangles.T)
+    batch = np.cumsum(np.minimum(u.max(axis=0) - u.min(axis=0), window[0] or np.inf)) // SCAN_LINES
     found = []
-    for batched in np.split(np.arange(len(triangles)), np.flatnonzero(np.diff(batch)) + 1):
-        (u, v, triangle), along = _filled(sheared, corners[batched].astype(np.int64), window)
-        before = np.floor(along).clip(-(2.0**62), 2.0**62).astype(np.int64)
-        nodes = np.column_stack([before * step for step in direction])
-        nodes[:, across[0]] += u
-        nodes[:, across[1]] += v
-        wanted = keep(nodes) if keep else slice(None)
-        found.append((nodes[wanted], (along - before)[wanted], batched[triangle[wanted]]))
+    for first, last in pairwise([0, *(np.flatnonzero(np.diff(batch)) + 1), len(triangles)]):
+        nodes, fraction, triangle = _filled(sheared, np.array(triangles[first:last], np.int64, order="C"), window, axes)
+        wanted = keep(nodes) if keep else np.True_
+        some = slice(None) if wanted.all() else wanted
+        found.append((nodes[some], fraction[some], first + triangle[some]))
     return Crossings(*map(np.concatenate, zip(*found, strict=True)))

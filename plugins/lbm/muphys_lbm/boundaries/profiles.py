@@ -107,7 +107,9 @@ def _interpolated(grid: Array, values: Array, points: Array) -> Array:
 
 def _local_shape(grid: Array, values: Array, places: Array, plane: Array) -> LocalShape:
     """Fit a quadratic around each place. `plane` takes a move in space to one on the grid."""
-    places, which = np.unique(places, axis=0, return_inverse=True)  # the links of a node have one place
+    # The links of a node have one place. As complex numbers, places sort several times as fast as they do as rows.
+    _, firsts, which = np.unique(places[:, 0] + 1j * places[:, 1], return_index=True, return_inverse=True)
+    places = places[firsts]
     nearest = KDTree(grid).query(places, min(FITTED, len(grid)))[1]
     x, y = np.moveaxis(grid[nearest] - places[:, None], 2, 0)
     terms = np.stack([np.ones_like(x), x, y, x * x / 2, x * y, y * y / 2], axis=1)
