@@ -83,7 +83,7 @@ class TimeLoop:
         """The first step would make them otherwise, and their working arrays would then set the peak of memory."""
         for items in self.plan.sets:
             items.prepare()
-        for entry in self.plan.step:
+        for entry in (*self.plan.step, *self.plan.series):
             if entry.task.refresh:
                 entry.task.refresh()
         give_back_freed_memory()

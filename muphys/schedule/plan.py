@@ -36,7 +36,6 @@ from muphys.schedule.probes import PointProbe, Probes
 from muphys.schedule.stopping.criteria import AfterSteps, AtTime, Ending, WhenSteady
 from muphys.schedule.stopping.cycles import Cycles
 from muphys.schedule.time_steps import BrokenBound, TimeSteps
-from muphys.threads import lending
 
 Watcher = WhenSteady | Cycles
 
@@ -199,7 +198,7 @@ def _adaptable(step: Sequence[Entry]) -> set[str]:
 
 def make_plan(case: Case, device: Device, ranks: Ranks = ALONE) -> Plan:
     # The threads of BLAS spin while they wait, which on a busy machine makes a small solve fifty times slower.
-    with using(case.plugins), threadpool_limits(1), lending(device.threads):
+    with using(case.plugins), threadpool_limits(1):
         coupled = set_up(case, ranks)
     domain = coupled.domain
     row = dict[str, Any]()

@@ -13,7 +13,6 @@ from muphys.domain.domain import Domain
 from muphys.domain.grid.keys import SIDE, Grid
 from muphys.domain.interpolation.remote_nodes import RemoteNodes
 from muphys.domain.lattice.lattice import Lattice
-from muphys.threads import in_threads
 
 STENCIL = np.array([c for c in np.ndindex(5, 5, 5) if np.sum((np.array(c) - 2) ** 2) <= 4]) - 2
 # In spacings: the depth of an anchor under the wall, the width of the fit's Gaussian window, and the distance beyond
@@ -72,13 +71,8 @@ def fit(lattice: Lattice, domain: Domain, coordinates: Array, normals: Array | N
     number = np.where(is_fluid, np.cumsum(is_fluid) - 1, len(nodes)).astype(np.uint32)
     table = np.concatenate([number[count_below(near, _stencils(part, grid)).T] for part in parts])
     weights = np.zeros((len(coordinates), len(STENCIL)), lattice.precision)
-
-    def weigh(some: slice) -> Array:
+    for some in (slice(first, first + SLAB) for first in range(0, len(coordinates), SLAB)):
         offsets = (whole[some] - coordinates[some])[:, None] + STENCIL
         wet = table[anchor[some]] < len(nodes)
-        return _weights(offsets, wet, None if normals is None else normals[some])
-
-    slabs = [slice(first, first + SLAB) for first in range(0, len(coordinates), SLAB)]
-    for some, found in zip(slabs, in_threads(weigh, slabs), strict=True):
-        weights[some] = found
+        weights[some] = _weights(offsets, wet, None if normals is None else normals[some])
     return Fit(nodes, anchor.astype(np.uint32), table, weights)

@@ -15,6 +15,7 @@ from scipy.spatial import KDTree
 from muphys.arrays import Array, Rows
 from muphys.domain.domain import Domain
 from muphys.domain.interpolation.fitting import STENCIL, anchors_of, fit
+from muphys.domain.interpolation.remote_nodes import RemoteNodes
 from muphys.domain.lattice.lattice import Lattice
 from muphys.domain.lattice.solids import together
 from muphys.domain.refinement.nested import NestedLattice
@@ -101,6 +102,9 @@ class Points(ItemSet):
         super().__init__(name, len(ids), lattice.precision, lattice.ranks)
 
         self.nodes = [each.nodes for each in fits]  # by level. Each level's records end with one that stays zero
+        self.remotes = [
+            RemoteNodes(level, domain, keys) for level, keys in zip(lattice.levels, self.nodes, strict=True)
+        ]
         self.spacings = spacings_at(lattice, read_at[ids])
         records = np.cumsum([0, *(len(each.nodes) + 1 for each in fits)], dtype=np.uint32)
         rows = np.cumsum([0, *(len(each.table) for each in fits)], dtype=np.uint32)
@@ -188,7 +192,7 @@ def wall_points(
     where, outward = mesh.vertices[used], unit(np.column_stack(normals))
     read_at = _off_the_rims(where, outward, lattice, domain) if off_rims else where
     points = Points(name, lattice, domain, where, areas, outward, True, read_at)
-    points.triangles = corners
+    points.triangles = corners.astype(np.int32)
     return points
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from muphys.arrays import Array, count_below
 from muphys.domain.decomposition.ownership import Ownership
 from muphys.domain.grid.keys import unpack
+from muphys.domain.grid.runs import Runs
 from muphys.domain.grid.tiles import WIDTH
 from muphys.domain.lattice import slots, tables
 from muphys.domain.lattice.lattice import Lattice
@@ -28,8 +29,20 @@ class Links(ItemSet):
     def __init__(self, name: str, lattice: Lattice, patches: Collection[int]) -> None:
         self.lattice = lattice
         self.patches = list(patches)
-        self._mine = np.isin(lattice.cuts.patch, self.patches)
-        super().__init__(name, int(self._mine.sum()), lattice.precision, lattice.ranks)
+        self._stretches = self._among_cuts()
+        super().__init__(name, self._stretches.count, lattice.precision, lattice.ranks)
+
+    def _among_cuts(self) -> Runs:
+        """Return the numbers of these links among all the lattice's cut links."""
+        edges = np.flatnonzero(np.diff(np.isin(self.lattice.cuts.patch, self.patches), prepend=False, append=False))
+        return Runs(edges[::2].copy(), edges[1::2].copy())
+
+    @property
+    def _mine(self) -> Array:
+        """A flag for each cut link of the lattice."""
+        edges = np.column_stack([self._stretches.starts, self._stretches.stops]).ravel()
+        lengths = np.diff(edges, prepend=0, append=len(self.lattice.cuts.keys))
+        return np.repeat(np.arange(len(lengths)) % 2 == 1, lengths)
 
     @property
     def base(self) -> ItemSet:
@@ -37,8 +50,8 @@ class Links(ItemSet):
 
     def rebuild(self, ownership: Ownership) -> None:
         """Take the links of the nodes that the lattice now holds, with every field at zero."""
-        self._mine = np.isin(self.lattice.cuts.patch, self.patches)
-        self.clear(int(self._mine.sum()), int(self._mine.sum()))
+        self._stretches = self._among_cuts()
+        self.clear(self._stretches.count, self._stretches.count)
         for table in self.__dict__.keys() & {"nodes", "block_links", "slots"}:  # kernels hold these buffers
             kept = self.__dict__.pop(table)
             kept.replace(getattr(self, table).array)
@@ -79,10 +92,7 @@ class Links(ItemSet):
 
     def before(self, keys: Array) -> Array:
         """Return how many links have a node whose key is smaller than each of these."""
-        among_all = count_below(self.lattice.cuts.keys, keys)
-        first, last = (among_all.min(), among_all.max()) if keys.size else (0, 0)
-        counts = np.append(0, np.cumsum(self._mine[first:last]))
-        return np.count_nonzero(self._mine[:first]) + counts[among_all - first]
+        return self._stretches.before(count_below(self.lattice.cuts.keys, keys))
 
     def beside(self, patches: Collection[int]) -> Array:
         """Whether each link's node also has a link through one of these patches."""

@@ -10,7 +10,6 @@ import numpy as np
 from muphys.arrays import Array
 from muphys.domain.interpolation.fitting import STENCIL
 from muphys.domain.interpolation.points import Points
-from muphys.domain.interpolation.remote_nodes import RemoteNodes
 from muphys.domain.lattice.lattice import Lattice
 from muphys.domain.storage.buffer import PADDING, Buffer
 from muphys.domain.storage.fields import Field
@@ -52,8 +51,6 @@ def _at_points(
 ) -> Task:
     """The nodes' values are computed and fetched, and then each point adds up its own, always in one order."""
     views = [LatticeView(part, device) for part in of.parts]
-    levels = zip(points.lattice.levels, points.nodes, strict=True)
-    remotes = [RemoteNodes(level, points.domain, keys) for level, keys in levels]
     firsts = np.cumsum([0, *(len(keys) + 1 for keys in points.nodes)]).tolist()
     length = sum(each.components for each in of.fields)
     trace = Trace(device.code())
@@ -79,11 +76,15 @@ def _at_points(
     trace.reads.update(*(view.trace.reads for view in views))
     trace.views += views
 
+    def refresh() -> None:
+        for remote in points.remotes:
+            remote.find()
+
     def fetch() -> None:
-        for remote, view, first in zip(remotes, views, firsts, strict=False):
+        for remote, view, first in zip(points.remotes, views, firsts, strict=False):
             remote.rows(view.rows, device.space.live(records)[first:])
 
-    return Task(trace, assertions, prepare=fetch)
+    return Task(trace, assertions, refresh=refresh, prepare=fetch)
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,7 +11,6 @@ from muphys.output import folder
 from muphys.output.pictures import ellipsoids, figures, lattice, lines, particles, wall
 from muphys.output.result import Result
 from muphys.schedule.plan import Plan
-from muphys.threads import lending
 
 
 def _draw_set(view: View, scenery: Sequence[Surface], plan: Plan, out: Path, points: Rows | None = None) -> None:
@@ -22,7 +21,7 @@ def _draw_set(view: View, scenery: Sequence[Surface], plan: Plan, out: Path, poi
         case "lattice":
             lattice.draw(frames, domain.surface, list(domain.openings.values()), title, image, points)
         case "wall":
-            wall.draw(frames, view, domain.surface, title, image)
+            wall.draw(frames, view, domain.surface, title, image, plan.device.threads)
         case "lines":
             assert isinstance(view.items, Lines)
             lines.draw(frames, view.items, list(view.drawn), domain.surface, title, image)
@@ -39,6 +38,5 @@ def draw(plan: Plan, out: Path, points: Mapping[str, Rows], warnings: list[str])
     for name, function in plan.figures().items():
         if problem := figures.draw(function, Result(out), out / folder.picture_file(name)):
             warnings.append(problem)
-    with lending(plan.device.threads):
-        for view in plan.walls:
-            _draw_set(view, (), plan, out)
+    for view in plan.walls:
+        _draw_set(view, (), plan, out)

@@ -67,7 +67,7 @@ def _limits(values: Array, areas: Array) -> Array:
     return np.interp(np.array(SHOWN) / 100 * areas.sum(), np.cumsum(areas[order]), values[order])
 
 
-def draw(frames: Path, wall: View, surface: Surface, title: str, path: Path) -> None:
+def draw(frames: Path, wall: View, surface: Surface, title: str, path: Path, threads: int) -> None:
     from matplotlib.backends.backend_agg import FigureCanvasAgg
     from matplotlib.cm import ScalarMappable
     from matplotlib.colors import LogNorm, Normalize
@@ -77,7 +77,7 @@ def draw(frames: Path, wall: View, surface: Surface, title: str, path: Path) -> 
     right, up, eye = best_view(surface)
     (frame,) = frame_slabs(frames, len(times) - 1, None)
     sides = np.array([[up, -right, eye], [up, right, -eye]])  # lying down, and rolled over
-    views = list(in_threads(partial(seen_from, frame=frame, triangles=frame_triangles(frames)), sides))
+    views = list(in_threads(partial(seen_from, frame=frame, triangles=frame_triangles(frames)), sides, threads))
     high, wide = views[0].is_covered.shape
     figure = Figure((12, 0.5 + len(wall.drawn) * np.clip(5.4 * high / wide, 1.4, 5)), dpi=110, layout="constrained")
     canvas = FigureCanvasAgg(figure)
