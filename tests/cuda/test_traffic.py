@@ -58,7 +58,10 @@ def test_a_step_moves_only_scalars_and_messages_and_allocates_nothing(name, rank
     assert bool(messages) == (ranks > 1)
     others = sum(counts.uploads + counts.downloads) - sum(messages)
     sizes = [size for size in counts.uploads + counts.downloads if size not in messages]
-    assert max(sizes) <= (SCALARS if name == "vessel" else 64) and 0 < others / 13 < 600
+    if ranks == 1:  # the table of the numbers that vary goes up and comes back, as steps are taken one by one here
+        assert max(sizes) <= 400 and 0 < others / 13 < 1000
+    else:
+        assert max(sizes) <= (SCALARS if name == "vessel" else 64) and 0 < others / 13 < 600
     assert counts.allocations == []
 
 

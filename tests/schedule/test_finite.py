@@ -88,8 +88,11 @@ def test_a_lattice_is_scanned_as_the_run_goes(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("solid", "words"),
     [
-        ({"motion": {"x": {"formula": "0.1 * (0.005 - t)^1.5"}}}, r"At t = 4.\d+ ms, the solid b has a position"),
-        ({"density": 500, "velocity": [300, 0]}, r"At t = .* [mu]s, the solid b went unstable"),
+        (
+            {"motion": {"x": {"formula": "0.1 * (0.005 - t)^1.5"}}},
+            r"At t = 4.\d+ ms \(step 7\), the solid b has a position",
+        ),
+        ({"density": 500, "velocity": [300, 0]}, r"At t = .* [mu]s \(step 1\), the solid b went unstable"),
     ],
 )
 def test_a_body_is_named_with_the_time(solid, words):

@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 
 from muphys.kit import Array, History
-from muphys_sph.equations.tracing import Piecewise
 
 FEWEST_ROWS = 30
 DEGREE = 5  # of the spline, so that its acceleration is smooth too
@@ -19,7 +18,7 @@ GAIN = 1.1  # the fit is used only if the spline through every row accelerates t
 
 
 class Smoothed(NamedTuple):
-    function: Callable[[Array], Array]  # of times within the table
+    function: Callable[[Array], Array]  # a B-spline, of times within the table
     change: float  # the RMS of what it took off the rows
 
 
@@ -45,7 +44,7 @@ def last_digit(values: Array) -> float:
 
 def smoothed(history: History, through_every_row: Callable[[Array, int], Array]) -> Smoothed | None:
     """Return the fit with the best Bayesian information criterion (Schwarz 1978), or None if the path needs none."""
-    from scipy.interpolate import PPoly, make_lsq_spline  # slow to import, and seldom needed
+    from scipy.interpolate import make_lsq_spline  # slow to import, and seldom needed
 
     times, values = history.times, history.values
     if len(times) < FEWEST_ROWS:
@@ -69,5 +68,4 @@ def smoothed(history: History, through_every_row: Callable[[Array, int], Array])
         fits.append((2 * len(x) * np.log(max(change, least)) + spans * np.log(len(x)), change, fit))
     _, change, fit = min(fits, key=lambda each: each[0])
     helps = np.abs(through_every_row(times, 2)).max() > GAIN * np.abs(fit(times, 2)).max()
-    pieces = PPoly.from_spline(fit)
-    return Smoothed(Piecewise(pieces.x, pieces.c), change) if helps and change < 1.5 * precision else None
+    return Smoothed(fit, change) if helps and change < 1.5 * precision else None

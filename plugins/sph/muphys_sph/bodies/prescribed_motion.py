@@ -126,7 +126,10 @@ def _path_of(setting: float | Formula | OverTime, unit: str, domain: Domain, key
         f"The path of {'.'.join(key)} is rounded or noisy, so it was smoothed before it was differentiated. "
         f"That moved it by {fit.change:.2g} {unit} (RMS), which is within its own precision."
     )
-    return _over_all_time(fit.function, setting.history)
+    from scipy.interpolate import PPoly
+
+    pieces = PPoly.from_spline(fit.function)
+    return _over_all_time(Piecewise(pieces.x, pieces.c), setting.history)
 
 
 def _from_the_start(function: Function) -> Function:
