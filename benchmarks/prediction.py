@@ -19,12 +19,11 @@ from muphys.domain.decomposition.ownership import Ownership
 from muphys.domain.decomposition.tile_graph import graph_of
 from muphys.domain.grid.tiles import WIDTH, Tiles, tile_grid
 from muphys.domain.lattice.lattice import Lattice
-from muphys.domain.partitioner import quality
 from muphys.domain.storage.fields import TileLoad
 from muphys.kernels.backends.cpu.device import Cpu
 from muphys.parallel.balance.load import graph_of_loads
 from muphys.ranks import ALONE
-from muphys.schedule.performance_model import Cluster, predict_step, stage_seconds
+from muphys.schedule.performance_model import Cluster, Seconds, Shares, predict_step, stage_seconds
 from muphys.schedule.plan import make_plan
 
 # Their GPUs were worth about this many cores, and staged each message through the host.
@@ -65,12 +64,13 @@ def _great_vessel(case: Path) -> str:
     bounded = graph_of_loads([load], most_tiles(ranks), ALONE)
     assert bounded
     ownership = Ownership(bounded.tiles, plan.domain.partition(bounded, ranks))
-    parts = quality(graph, ownership.of_tiles(load.tiles, load.grid), ranks)
-    rows = [["cluster", "ms a step", "in messages", "efficiency"]]
+    shares = Shares(plan, graph, ownership.of_tiles(load.tiles, load.grid), ranks)
+    rows = [["cluster", "ms a step", "in messages", "efficiency", "the most that the bandwidth allows"]]
     for name, cluster in CLUSTERS.items():
-        found = predict_step(plan, seconds, graph, parts, cluster)
-        shares = found.waiting / found.step, found.alone / found.step / ranks
-        rows.append([name, f"{1e3 * found.step:.2f}", *(f"{share:.0%}" for share in shares)])
+        found = predict_step(plan, Seconds(seconds, seconds), shares, cluster)
+        ideal = found.alone / ranks
+        ratios = found.waiting / found.step, ideal / found.step, min(ideal / found.sending, 1)
+        rows.append([name, f"{1e3 * found.step:.2f}", *(f"{ratio:.0%}" for ratio in ratios)])
     return f"\n{case.stem} with {graph.weights.sum():,} nodes, predicted on {ranks:,} ranks:\n{table(rows)}"
 
 

@@ -62,11 +62,14 @@ class Ranks:
         return {}
 
     def start(self, sends: Mapping[int, Array], receives: Mapping[int, Array]) -> Callable[[], None]:
-        """Post non-blocking sends and receives, by rank. Return a function that waits for the receives."""
+        """Post non-blocking sends and receives, by rank. Return a function that waits for the receives.
+
+        A message may be shorter than the array that receives it.
+        """
         return lambda: None
 
-    def flush(self) -> None:
-        """Wait until the arrays that were sent may be changed."""
+    def flush(self, sends: Mapping[int, Array] | None = None) -> None:
+        """Wait until the arrays that were sent may be changed: all, or those that `start` was given in this mapping."""
 
     @contextmanager
     def recording(self) -> Iterator[None]:

@@ -101,7 +101,8 @@ def _sleep_while_waiting():
             time.sleep(pause)
             pause = min(1.3 * pause, 2e-3)
 
-    mpi.MPI = SimpleNamespace(**vars(mpi.MPI) | {"Request": SimpleNamespace(Waitany=wait_any)})
+    request = SimpleNamespace(Waitany=wait_any, Testall=mpi.MPI.Request.Testall)
+    mpi.MPI = SimpleNamespace(**vars(mpi.MPI) | {"Request": request})
 
 
 def _serve(address):

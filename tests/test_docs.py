@@ -107,7 +107,7 @@ def test_the_blocks_of_a_page_run(page, vessel, cli, tmp_path, monkeypatch):
     monkeypatch.setattr("muphys.cli.bench.SECONDS", 0)
     monkeypatch.setattr("muphys.sweeps.sweeping.own_threads", lambda _: 1)  # so its runs are made in this process
     monkeypatch.setattr("muphys.sweeps.table.MOST_PLOTS", 1)
-    monkeypatch.setattr("muphys.output.console.overview.stage_seconds", partial(stage_seconds, least=0))
+    monkeypatch.setattr("muphys.schedule.performance_model.stage_seconds", partial(stage_seconds, least=0))
     monkeypatch.setattr(running, "launch", launch_on_the_crew)
     for n, (language, file, content) in enumerate(blocks(page)):
         if file:

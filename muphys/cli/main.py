@@ -215,7 +215,10 @@ def plan(
     ranks: Annotated[
         list[int] | None, typer.Option(metavar="N", max=1 << 24, help="Predict how N ranks would fare; repeatable.")
     ] = None,
-    speed: Annotated[float, typer.Option(metavar="X", min=1e-3, max=1e6, help="Of a rank, in cores like these.")] = 1,
+    speed: Annotated[
+        float | None,
+        typer.Option(metavar="X", min=1e-3, max=1e6, help="Of a rank, in cores like these. Without it, one core here."),
+    ] = None,
     latency: Annotated[float, typer.Option(metavar="US", min=0, max=1e6, help="Of the network, in microseconds.")] = 2,
     bandwidth: Annotated[float, typer.Option(metavar="GB/S", min=1e-3, max=1e6, help="Of each rank.")] = 10,
 ) -> None:
@@ -224,6 +227,7 @@ def plan(
     from muphys.output.console import overview
     from muphys.output.extracts.making import planned
     from muphys.parallel.devices import device_for
+    from muphys.parallel.mpi_startup import own_threads
     from muphys.schedule.performance_model import Cluster
     from muphys.schedule.plan import make_plan
 
@@ -231,9 +235,10 @@ def plan(
     made = make_plan(loaded, device_for(loaded, threads, name=device, runs=False))
     planned(made)
     lines = overview.sizes(made) + overview.stages(made)
-    cluster = Cluster(speed, 1e-6 * latency, 1e9 * bandwidth) if device == "cpu" else None
+    cluster = Cluster(speed or 1, 1e-6 * latency, 1e9 * bandwidth) if device == "cpu" else None
     with closing(made.device):
-        say("\n".join(lines + (overview.ranks(made, ranks, cluster) if ranks else [])))
+        cores = 0 if speed else own_threads(made.ranks)
+        say("\n".join(lines + (overview.ranks(made, ranks, cluster, cores) if ranks else [])))
     if device == "cuda":
         say("\n".join(overview.cuda_kernels(made)))
     for warning in made.domain.warnings:

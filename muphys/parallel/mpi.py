@@ -88,7 +88,8 @@ class Mpi(Ranks):
 
     def _open(self) -> None:
         self._comm = self._spare.Dup()
-        self._sending: list[tuple[Any, Array]] = []  # a request does not keep an array of a GPU alive
+        # Each has its requests, and its arrays, since a request does not keep an array of a GPU alive.
+        self._sending: list[tuple[list[Any], Mapping[int, Array]]] = []
         self._tags = cycle(UNEXPECTED)  # a rank may be one round ahead of another
         self._failure_notice = self._comm.Irecv(np.zeros(1, np.uint8), MPI.ANY_SOURCE, FAILURE)
 
@@ -107,7 +108,7 @@ class Mpi(Ranks):
         start = time.perf_counter()
         waiting = [self._failure_notice, unless or MPI.REQUEST_NULL, *requests]
         is_whole = True
-        while is_whole and any(requests):
+        while is_whole and not MPI.Request.Testall(requests):
             if (ended := MPI.Request.Waitany(waiting)) == 0:
                 self._abandoned += waiting[1:]
                 raise _AnotherFailed
@@ -192,10 +193,8 @@ class Mpi(Ranks):
     def start(self, sends: Mapping[int, Array], receives: Mapping[int, Array]) -> Callable[[], None]:
         start = time.perf_counter()
         arriving = [self._comm.Irecv(piece, rank, DATA) for rank, data in receives.items() for piece in _pieces(data)]
-        self._sending = [sent for sent in self._sending if not sent[0].Test()]
-        self._sending += [
-            (self._comm.Isend(piece, rank, DATA), piece) for rank, data in sends.items() for piece in _pieces(data)
-        ]
+        going = [self._comm.Isend(piece, rank, DATA) for rank, data in sends.items() for piece in _pieces(data)]
+        self._sending = [*(each for each in self._sending if not MPI.Request.Testall(each[0])), (going, sends)]
         self._abandoned.append(arriving)
 
         def wait() -> None:
@@ -207,8 +206,10 @@ class Mpi(Ranks):
 
         return wait
 
-    def flush(self) -> None:
-        self._wait([request for request, _ in self._sending], WAIT)
+    def flush(self, sends: Mapping[int, Array] | None = None) -> None:
+        for requests, sent in self._sending:
+            if sends is None or sent is sends:
+                self._wait(requests, WAIT)
 
     def _regroup(self, error: BaseException | None) -> BaseException:
         """Bring every rank here, and return the error of the lowest that has one."""

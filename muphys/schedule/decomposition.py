@@ -11,6 +11,7 @@ from muphys.parallel.balance import diffusion
 from muphys.parallel.balance.balancing import LOOK_STEPS, Balancer
 from muphys.parallel.balance.redistribution import redistribute
 from muphys.parallel.halos.exchange import Exchange
+from muphys.schedule.messages import needs_of
 from muphys.schedule.plan import Plan
 
 LATTICE_MOVE, PARTICLE_MOVE = 50, 3  # about what a move costs, in steps
@@ -22,7 +23,7 @@ class Decomposition:
         self.ownership = plan.domain.ownership or plan.domain.partitioning.ensure(plan.tile_graph(plan.ranks.size))
         if isinstance(plan.domain.surface, Releasable):
             plan.domain.surface.release()
-        self.exchange = Exchange(plan.sets, plan.rounds(), self.ownership, plan.ranks, plan.device)
+        self.exchange = Exchange(plan.sets, needs_of(plan), self.ownership, plan.ranks, plan.device)
         rebuilds = any(items.follows_tiles for items in plan.sets)
         self._balancer = Balancer(plan.ranks.size, LATTICE_MOVE if rebuilds else PARTICLE_MOVE)
         if plan.case.run.balance and plan.ranks.is_root:
@@ -34,6 +35,7 @@ class Decomposition:
         """Make the halos agree with sets that were filled from a checkpoint."""
         self.exchange.neighbour_ranks.adopt(self.ownership)
         self.exchange.restore_lattice_halos()
+        self.exchange.forget()
 
     def adopt(self, ownership: Ownership) -> None:
         ownership.beside = self.ownership.beside

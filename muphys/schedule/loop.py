@@ -98,8 +98,8 @@ class TimeLoop:
     def _catch_up(self) -> None:
         if self.was_changed:
             self.was_changed = False
-            for halo in self.decomposition.exchange.neighbour_ranks.halos.values() if self.decomposition else ():
-                halo.forget()
+            if self.decomposition:
+                self.decomposition.exchange.forget()
             self.prime()
 
     def _load_all(self) -> dict[Entry, Loaded]:
@@ -157,6 +157,8 @@ class TimeLoop:
         def compute() -> None:
             if body:
                 report(run_passes(entry, body, settle))
+            if exchange:
+                exchange.receive_for(trace)
             task.begin()
             launch_all()
             if violations := task.end(entry.clock if is_in_step else copy(self.clock)):
@@ -207,6 +209,7 @@ class TimeLoop:
         if self._reductions:
             self._reductions.complete()
         if self.decomposition:
+            self.decomposition.exchange.receive_for(None)
             self._reductions.complete()
         self._hear()
 
@@ -276,6 +279,8 @@ class TimeLoop:
         start, before = time.perf_counter() - ranks.waited, clock.step
         most = min(most, steps_to_a_multiple(clock, self._scan.every), 1 + int(LONGEST_RUN / self._step_seconds))
         self._run_tasks(most)
+        if self.decomposition:
+            self.decomposition.exchange.receive_for(None)
         self._quiet += 1
         is_first = self._step_seconds == math.inf  # which shows how fast particles go, also after a resume
         if self.decomposition and (self._reductions or self._quiet >= QUIET_STEPS or is_first):

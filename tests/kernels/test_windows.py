@@ -59,7 +59,7 @@ def exchange(out, geometry, periodic, reach, threads=1):
     return result.frame("nodes"), result.frame("swarm")
 
 
-@pytest.mark.parametrize(("geometry", "periodic", "reach"), [(BOX, ["x", "y", "z"], 2), (BALL, [], 2.5)])
+@pytest.mark.parametrize(("geometry", "periodic", "reach"), [(BOX, ["x", "y", "z"], 2), (BALL, [], 2.5), (BALL, [], 1)])
 def test_both_are_sums_over_the_fluid_within_reach_on_any_threads(geometry, periodic, reach, tmp_path):
     nodes, swarm = exchange(tmp_path / "one", geometry, periodic, reach)
     r = nodes["position"] - swarm["position"][:, None]
@@ -72,3 +72,11 @@ def test_both_are_sums_over_the_fluid_within_reach_on_any_threads(geometry, peri
     assert nodes["pull"] == pytest.approx(np.einsum("pn,pna->na", weights, r), abs=1e-10)
     for one, three in zip((nodes, swarm), exchange(tmp_path / "three", geometry, periodic, reach, 3), strict=True):
         assert all(one[name].tobytes() == three[name].tobytes() for name in one)
+
+
+def test_a_window_wider_than_the_period_meets_every_image_of_a_node(tmp_path):
+    """Over a whole lattice, the tent's weights add up to the same for every particle."""
+    thin = BOX | {"to": [3, 3, 9]}
+    nodes, swarm = exchange(tmp_path, thin, ["x", "y", "z"], 2, threads=3)
+    assert nodes["load"].sum() == pytest.approx(4**3 * swarm["charge"].sum(), abs=1e-8)
+    assert nodes["load"] @ height_at(nodes["position"]) == pytest.approx(swarm["charge"] @ swarm["seen"], abs=1e-8)

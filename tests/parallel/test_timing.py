@@ -1,6 +1,7 @@
 """The timeline, the table of stages, and the prediction."""
 
 import json
+import re
 
 import numpy as np
 import pytest
@@ -9,9 +10,8 @@ from harness import pipe_file
 from stops import pipe, run
 
 from muphys import load_case
-from muphys.domain.partitioner import quality
 from muphys.parallel.devices import device_for
-from muphys.schedule.performance_model import LAUNCH, POSTING, Cluster, predict_step
+from muphys.schedule.performance_model import EXCHANGE, LAUNCH, POSTING, STEP, Cluster, Seconds, Shares, predict_step
 from muphys.schedule.plan import make_plan
 
 
@@ -40,23 +40,46 @@ def test_the_stages_add_up_to_the_steps_across_a_restart(cli, tmp_path):
     assert sum(summary["stages"].values()) == pytest.approx(summary["seconds"]["steps"])
 
 
-def test_the_prediction_for_a_bar_in_slices_is_that_of_its_cross_section():
-    """Four equal slices of a periodic bar: each sends five populations through two faces of 16 x 16 nodes."""
-    bar = {"spacing": 1, "geometry": {"shape": "box", "from": [0] * 3, "to": [128, 16, 16]}, "periodic": [*"xyz"]}
+@pytest.mark.parametrize(("sides", "hidden"), [([16, 16, 128], 0.125), ([128, 16, 16], 0)])
+def test_the_prediction_for_a_bar_in_slices_is_that_of_its_cross_section(sides, hidden):
+    """Four equal slices of a periodic bar: each sends five populations through two faces of 16 x 16 nodes.
+
+    Half of a slice is internal. That hides nothing if the bar lies along x, since every run then ends at a face.
+    """
+    bar = {"spacing": 1, "geometry": {"shape": "box", "from": [0] * 3, "to": sides}, "periodic": [*"xyz"]}
     flow = {"density": 1, "viscosity": 1, "force": [1e-6, 0, 0]}
     case = load_case({"run": {"steps": 1, "partitioner": "slices"}, "domain": bar, "lbm": flow})
     plan = make_plan(case, device_for(case, 1))
     graph = plan.tile_graph()
-    parts = quality(graph, plan.domain.partition(graph, 4), 4)
+    shares = Shares(plan, graph, plan.owners(graph, 4), 4)
     seconds = np.array([1.0 * (entry.stage.name == "collide and stream") for entry in plan.step])
 
-    def step(speed, bandwidth):
-        return predict_step(plan, seconds, graph, parts, Cluster(speed, 0, bandwidth)).step
+    def predicted(speed, bandwidth, crowding=1):
+        return predict_step(plan, Seconds(seconds, crowding * seconds), shares, Cluster(speed, 0, bandwidth))
 
     size = 2 * 16 * 16 * 5 * 4
-    assert step(1, size / 0.1) == pytest.approx(1 / 4, rel=1e-3)  # half of a slice is internal, and hides 0.125 s
-    assert step(1, size / 1.125) == pytest.approx(1 / 4 + 1, rel=1e-3)
-    assert step(1e12, np.inf) == pytest.approx(LAUNCH + 2 * POSTING, rel=0.05)
+    assert predicted(1, size / 0.1).step == pytest.approx(1 / 4 + max(0.1 - hidden, 0), rel=1e-3)
+    assert predicted(1, size / 1.125).step == pytest.approx(1 / 4 + 1.125 - hidden, rel=1e-3)
+    assert predicted(1, size / 1.125).sending == pytest.approx(1.125)
+    assert predicted(1e12, np.inf).step == pytest.approx(STEP + LAUNCH + EXCHANGE + 2 * POSTING, rel=0.06)
+    crowded = predicted(1, np.inf, 1.5)
+    assert (crowded.alone, crowded.step) == pytest.approx((1, 1.5 / 4), rel=1e-3)
+
+
+def test_ranks_that_share_this_machine_are_timed_on_as_many_of_its_cores(cli, monkeypatch):
+    """Here two cores get through no more work than one."""
+
+    def seconds(plan):
+        timed.append(plan.device.threads)
+        return np.array([1.0 * bool(entry.task.trace) for entry in plan.step])
+
+    timed = []
+    monkeypatch.setattr("muphys.schedule.performance_model.stage_seconds", seconds)
+    monkeypatch.setattr("muphys.parallel.mpi_startup.own_threads", lambda ranks: 2)
+    here, apart = (cli("plan", "pipe", "--ranks", 2, "--threads", 1, *more).out for more in ([], ["--speed", 1]))
+    efficiencies = [int(re.findall(r"efficiency of (\d+)%", words)[0]) for words in (here, apart)]
+    assert timed == [1, 2, 1] and "2 rank(s) here" in here and "rank(s) here" not in apart
+    assert efficiencies == pytest.approx([50, 100], abs=4)
 
 
 def test_a_plan_labels_its_prediction_and_writes_nothing(cli, tmp_path):

@@ -11,7 +11,7 @@ from muphys.domain.grid.voxelise import Cuts
 from muphys.ranks import Ranks
 
 NODES = 1 << 17  # at once
-COLUMNS = 7  # of a lattice's census
+LINKS, COLUMNS = 4, 7  # of a lattice's census: the first column of the links, and how many there are in all
 
 
 def _ends_a_tile(coordinates: Array, grid: Grid) -> Array:
@@ -34,7 +34,7 @@ def _blocked(cuts: Cuts, grid: Grid, pairs: Array) -> tuple[Array, Array]:
     along = square.sum(axis=1)[cuts.direction] > 0
     nodes = unpack(cuts.keys[along])
     rows = np.zeros((len(nodes), COLUMNS), np.int8)
-    rows[:, 4:] = -square[cuts.direction[along]] * _ends_a_tile(nodes, grid)
+    rows[:, LINKS:] = -square[cuts.direction[along]] * _ends_a_tile(nodes, grid)
     return merged([(pack(nodes // WIDTH), rows)])
 
 
@@ -49,7 +49,7 @@ def linked_graph(census: Census, grid: Grid) -> TileGraph:
     tiles, rows = census
     weights = rows[:, 0]
     edges, axes = tiles.faces()
-    contacts = rows[edges[:, 0], 4 + axes]
+    contacts = rows[edges[:, 0], LINKS + axes]
     centres = grid.origin + grid.spacing * (rows[:, 1:4] / (2 * weights[:, None]))
     joined = contacts > 0
     return TileGraph(tiles, weights, centres, edges[joined], axes[joined], contacts[joined])

@@ -5,14 +5,15 @@ piece needs one index for an offset, and a node needs none. A missing neighbour 
 ranks' nodes are copied to ghost slots, after the lattice's own.
 """
 
-from collections.abc import Callable, Sequence
-from itertools import pairwise
+from collections.abc import Sequence
+from functools import partial
 from typing import Literal
 
 import numpy as np
 
 from muphys.arrays import Array, distinct
 from muphys.domain.decomposition.ownership import Ownership
+from muphys.domain.decomposition.parcels import Parcel
 from muphys.domain.grid.keys import unpack
 from muphys.domain.grid.runs import Runs, of_keys, union
 from muphys.domain.grid.voxelise import Cuts
@@ -150,32 +151,6 @@ class Neighbours:
         self.pieces, self.frontier_pieces = len(pieces), int(is_frontier.sum())
         return True
 
-    def halo_update(self, buffers: Sequence[Buffer]) -> Callable[[], None]:
-        """Send these fields, in one message for each neighbouring rank. Call the result before a ghost is read."""
-        lattice = self._lattice
-        space = lattice.space
-        word = np.dtype(np.int32)
-        arrays = sorted(map(space.live, buffers), key=lambda rows: -rows.itemsize)  # so that the wide stay aligned
-        sizes = [len(rows) * rows.itemsize // word.itemsize for rows in arrays]
-
-        def sections(message: Array) -> list[Array]:
-            edges = (np.cumsum([0, *sizes]) * (len(message) // sum(sizes))).tolist()
-            parts = (message[first:last] for first, last in pairwise(edges))
-            return [part.view(rows.dtype).reshape(len(rows), -1) for part, rows in zip(parts, arrays, strict=True)]
-
-        sends, receives = (
-            {rank: space.xp.empty(sum(sizes) * len(slots), word) for rank, slots in each.items()}
-            for each in (self._going, self._coming)
-        )
-        for rank, slots in self._going.items():
-            for rows, section in zip(arrays, sections(sends[rank]), strict=True):
-                space.take(rows, slots, section)
-        wait = space.send(lattice.ranks, sends, receives)
-
-        def finish() -> None:
-            wait()
-            for rank, slots in self._coming.items():
-                for rows, section in zip(arrays, sections(receives[rank]), strict=True):
-                    rows[:, slots] = section
-
-        return finish
+    def parcels(self, buffers: Sequence[Buffer]) -> list[Parcel]:
+        """Return what fills in the ghosts of these fields."""
+        return [Parcel(partial(self._lattice.space.live, buffer), self._going, self._coming) for buffer in buffers]

@@ -4,7 +4,7 @@ The sums are in fixed point, so neither their order nor the rank on which a part
 adds to the nodes of its own band of y, and so needs no atomic; with a thread a particle, the additions are atomic.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from functools import partial, reduce
@@ -14,37 +14,25 @@ from typing import Any
 
 import numpy as np
 
-from muphys.domain.interpolation.footprint import Footprint
+from muphys.domain.interpolation.footprint import Follower, Footprint
 from muphys.domain.particles.particles import POSITION
 from muphys.domain.storage.buffer import Buffer, integers
 from muphys.domain.storage.fields import Field, ItemSet
 from muphys.kernels.backends.device import Device
 from muphys.kernels.ir.builder import builder_of
 from muphys.kernels.ir.functions import where
-from muphys.kernels.ir.memory import Memory
 from muphys.kernels.ir.value import FunctionError, Value, intrinsic, mangle
 from muphys.kernels.stages.gather import strayed
 from muphys.kernels.stages.loops import particle
-from muphys.kernels.stages.stage import Clock, Deliver, Stage, Task
-from muphys.kernels.stages.windows import (
-    PlaneOfRecords,
-    Windows,
-    load_records,
-    over_records,
-    record_length,
-    selecting,
-    store_records,
-)
-from muphys.kernels.tracing.assertions import Violation
+from muphys.kernels.stages.pieces import pieces, record_length
+from muphys.kernels.stages.stage import Deliver, Stage, Task
+from muphys.kernels.stages.windows import Rows, Windows, prefetching
 from muphys.kernels.tracing.items import Trace, components, name_of
 from muphys.kernels.tracing.parameters import TracedParameters
 from muphys.kernels.tracing.particle_box import ParticleBox
 
 QUANTA = 2.0**51  # in a field's limit
 ROUNDER = 3 * QUANTA  # the low bits of a double that this was added to are a whole number
-BIN = 8  # records between the dummy ones in which the threads discard what falls on no fluid
-
-Terms = Callable[[Any], list[Value]]  # from a node's r to the record that is added there, in quanta
 
 
 def _whole(value: Value) -> Value:
@@ -74,29 +62,15 @@ class Spread(Stage):
     def sets(self) -> list[ItemSet]:
         return [self.around.particles, self.around.lattice]
 
-    def _add_atomically(self, windows: Windows, sums: Memory, starts: Value, j: Value, terms: Terms) -> None:
+    def _add(self, rows: Rows, j: Value, k: Value, entries: list[Value]) -> None:
         code = builder_of(j)
-        with code.loop(0, self.around.width) as k:
-            for r, slot in zip(windows.offsets(j, k), windows.slots(starts, j, k), strict=True):
-                values = terms(r)
-                with code.when(slot != code.scalar(self.around.sizes, 1)):
-                    for n, value in enumerate(values):
-                        sums.atomic("add", slot * len(values) + n, _whole(value))
-
-    def _add(self, windows: Windows, sums: Memory, starts: Value, j: Value, terms: Terms) -> None:
-        """Add to a plane of the windows. A lane whose start is negative adds nothing."""
-        code, width, length = builder_of(j), self.around.width, self._length
-        nowhere = code.scalar(self.around.sizes, 1)
-        plane = PlaneOfRecords(code, width**2, length)
-        with code.loop(0, width) as k:
-            for n, r in enumerate(windows.offsets(j, k)):
-                plane.store(k * width + n, terms(r))
-        with windows.lanes(starts) as (lane, start), code.when(start >= 0), code.loop(0, width) as k:
-            for n, slot in enumerate(windows.fetched_ahead(start, j, k, sums, length)):
-                record = sums.after(where(slot == nowhere, nowhere + BIN * code.thread_id, slot) * length)
-                for first, place in plane.pieces(k * width + n, lane):
-                    total = record.load(first, plane.piece) + _whole(place.load(0, plane.piece))
-                    record.store(first, total, width=plane.piece)
+        if code.width == 1:
+            with code.when(rows.is_somewhere(j, k)):
+                for place, term in rows.places(j, k, entries):
+                    place.atomic("add", 0, _whole(term))
+        else:
+            for place, terms in rows.places(j, k, entries):
+                place.store(0, place.load(0, terms.width) + _whole(terms), width=terms.width)
 
     def _adding(self, device: Device, sums: Buffer, quanta: Buffer) -> Task:
         trace = Trace(device.code())
@@ -104,18 +78,26 @@ class Spread(Stage):
         particles = self.around.particles
         code = trace.code
         box = ParticleBox(trace.code, particles.extent)
-        bands, part = integers(0), integers(-1)
+        bands = integers(0)
         length = sums.shape[1]
         p = TracedParameters(code, self.parameters)
         count = code.scalar(particles.size)
         scales = [(1 / code.scalar(quanta, n)).to(code.real) for n in range(quanta.array.size)]
 
+        def band(column: int) -> list[Value]:
+            return [code.memory(bands)[2 * (code.thread_id + n) + column].to("i32") for n in range(2)]
+
         def is_mine(windows: Windows, j: Any) -> Any:
             if code.width == 1:
                 return code.value(1, "i1")
-            y = windows.y(j)
-            low, high = (code.memory(bands)[code.thread_id + n].to("i32") for n in range(2))
+            y, (low, high) = windows.y(j), band(0)
             return (y >= low) & (y < high) & code.first(count - at)
+
+        def within_band(first: Value) -> Value:
+            """What falls on another thread's nodes, or on none, goes to this thread's bin."""
+            with code.once():
+                (low, high), own_bin = band(1), code.scalar(around.sizes, 1) + around.bin * code.thread_id
+            return where((first >= low) & (first < high), first, own_bin.to("i32"))
 
         def terms(i: Any, weight: Any, r: Any) -> list[Value]:
             returned = self.call(
@@ -126,6 +108,7 @@ class Spread(Stage):
             scaled = [value * scale for value, scale in zip(values, scales, strict=True)]
             return [code.value(value, code.real, code.width) for value in scaled + padding]
 
+        rows = Rows(box, around, sums, within_band)
         with ExitStack() as loop:  # over all the particles on each thread, unless there is a thread for each
             if code.width == 1:
                 at, _ = loop.enter_context(code.each(particles.size))
@@ -134,19 +117,17 @@ class Spread(Stage):
             windows = Windows(box, around, at)
             with (
                 code.when(code.across("or", reduce(or_, (is_mine(windows, j) for j in range(around.width))))),
-                ExitStack() as wanted,
+                rows.of(at, count - at),
             ):
-                i = particle(trace, box, particles, lambda row: row.load(at))
-                starts = windows.starts()
-                wanted.enter_context(code.when(windows.are_in(part, count - at)))
+                i = particle(trace, box, particles, prefetching(at))
                 at_node = partial(terms, i, around.weight(i, p))
                 at_node(np.array(windows.corner))  # only so that i's fields are read outside the loops
-                add = self._add_atomically if code.width == 1 else self._add
                 with (
                     code.loop(0, around.width) as j,
-                    code.when(code.across("or", mine := is_mine(windows, j.to("i32")))),
+                    code.when(code.across("or", is_mine(windows, j.to("i32")))),
+                    code.loop(0, around.width) as k,
                 ):
-                    add(windows, code.memory(sums), where(mine, starts, -1), j, at_node)
+                    self._add(rows, j, k, [entry for r in windows.offsets(j, k) for entry in at_node(r)])
         if code.conditions:
             raise FunctionError(
                 f"{name_of(self.function)} cannot use require, expect, iterate's `until` or native on a node"
@@ -154,17 +135,12 @@ class Spread(Stage):
         trace.reads.add((particles.name, POSITION.name))
         trace.sends = lambda: around.reverse_halo_sum(device.space.live(sums))
 
-        def refresh() -> None:
-            around.follow()
-            if sums.shape[0] != around.nowhere + BIN * device.threads:
-                device.space.replace(sums, device.space.rows(around.nowhere + BIN * device.threads, length, np.int64))
-                bands.replace(around.bands(device.threads))
+        def remake() -> None:
+            device.space.replace(sums, around.new_records(length, np.int64, device.threads))
+            bands.replace(around.bands(device.threads))
 
-        def finish(_: Clock) -> Sequence[Violation]:
-            around.add_arrivals(device.space.live(sums))
-            return strayed(around)
-
-        return Task(trace, refresh=refresh, select=selecting(part), finish=finish if particles.ranks.size > 1 else None)
+        finish = (lambda _: strayed(around)) if particles.ranks.size > 1 else None
+        return Task(trace, refresh=Follower(around, code.width, remake).refresh, select=rows.select, finish=finish)
 
     def _settling(self, device: Device, sums: Buffer, quanta: Buffer) -> Task:
         """Turn the sums into the fields, and clear them."""
@@ -173,23 +149,29 @@ class Spread(Stage):
         code = trace.code
         length = sums.shape[1]
         rows = trace.rows(self.around.lattice, fields, [[0] * each.components for each in fields])
-
-        def settle(first: Value, width: int) -> None:
-            totals = load_records(code.memory(sums), first, length, width)
+        with pieces(self.around, code.memory(sums), length, [row for row, _ in rows]) as piece:
+            with piece.images() as (own, image):
+                own.store(0, own.load(0, length) + image.load(0, length), width=length)
+                image.store(0, 0, width=length)
+            totals = piece.load()
+            stores = []
             for n, (row, _) in enumerate(rows):
                 total = totals[n] * code.scalar(quanta, n).to(code.real)
-                row.store(first, row.load(first, width) + total if self.adds else total, width=width)
-            store_records(code.memory(sums), first, [code.value(0, "i64", width)] * length)
-
-        over_records(code, self.around.slots, settle)
+                stores.append((row, piece.slot, row.load(piece.slot) + total if self.adds else total))
+            code.store_first(piece.count, stores)
+            piece.store([code.value(0, "i64", code.width)] * length)
         return Task(trace)
 
     @property
     def _length(self) -> int:
         return record_length(sum(each.components for each in self.writes))
 
+    @property
+    def record_bytes(self) -> int:
+        return 8 * self._length
+
     def memory_bytes(self) -> int:
-        return 8 * self._length * self.around.lattice.row_length
+        return self.record_bytes * self.around.records
 
     def tasks(self, device: Device, deliver: Deliver) -> list[Task]:
         lattice = self.around.lattice

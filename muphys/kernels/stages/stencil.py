@@ -26,7 +26,7 @@ from muphys.kernels.stages.map import check_writes
 from muphys.kernels.stages.stage import Deliver, Stage, Task
 from muphys.kernels.stages.terms import Term
 from muphys.kernels.tracing.assertions import Assertions
-from muphys.kernels.tracing.items import Item, Part, Trace, components, span_of
+from muphys.kernels.tracing.items import Item, NodeHalo, Part, Trace, components, span_of
 
 CACHED_NODES = 1 << 22  # up to which the next stage may find a field in the cache
 AHEAD = 1024  # elements that a CPU prefetches ahead
@@ -179,7 +179,8 @@ class Stencil(Stage):
         trace.link = neighbours.link
         if homes:
             trace.stencil = lattice, [home.fields[name] for home, name in homes], int(np.abs(neighbours.offsets).max())
-            trace.receives = partial(neighbours.halo_update, [home.buffers[name] for home, name in homes])
+            buffers = [home.buffers[name] for home, name in homes]
+            trace.halo = NodeHalo(of_neighbours.reads, partial(neighbours.parcels, buffers))
 
         def refresh() -> None:
             if neighbours.follow():

@@ -2,16 +2,17 @@
 
 import math
 import zlib
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence, Set
 from contextlib import suppress
 from copy import copy
 from functools import partial
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from muphys.authors import definition
 from muphys.domain.decomposition.ownership import Ownership
+from muphys.domain.decomposition.parcels import Parcel
 from muphys.domain.lattice.lattice import Lattice
 from muphys.domain.particles.particles import Particles
 from muphys.domain.storage.fields import Field, ItemSet
@@ -127,6 +128,15 @@ def components(function: Function, returned: Any, fields: Sequence[Field]) -> li
     return [list(np.asarray(value, object).flat) for value in values]
 
 
+class NodeHalo(NamedTuple):
+    """What a kernel reads of other ranks' nodes."""
+
+    fields: Set[tuple[str, str]]
+    parcels: Callable[[], list[Parcel]]
+    # It changes with the place where the ghosts are kept. While it is None, they cannot be sent ahead or used again.
+    version: Callable[[], object] = lambda: None
+
+
 class Trace:
     """A stage's kernel, and the fields that it was seen to use, each as (set, field)."""
 
@@ -139,9 +149,9 @@ class Trace:
         self.writes: set[tuple[str, str]] = set()
         self.pairs_on: Particles | None = None  # the set of a pair sum's particles i
         self.sources: dict[Particles, tuple[float, set[str]]] = {}  # each source's cutoff, and the fields read
-        # On several ranks, each starts messages, and returns what waits for them: those that its frontier items need,
-        self.receives: Callable[[], Callable[[], None]] | None = None
-        self.sends: Callable[[], Callable[[], None]] | None = None  # and those of what its frontier items wrote
+        self.halo: NodeHalo | None = None
+        # On several ranks, it starts to send what the frontier items wrote, and returns what waits for the like.
+        self.sends: Callable[[], Callable[[], None]] | None = None
         self.link: Callable[[Ownership], None] | None = None  # is told of each partition
         self.stencil: tuple[Lattice, list[Field], int] | None = None  # what it reads of nodes, and from how far away
         self.streams: tuple[Lattice, str] | None = None  # the field that it sends to neighbouring nodes

@@ -17,8 +17,8 @@ from muphys.kernels.backends.device import Device
 from muphys.kernels.backends.lattice_traversal import Chunk, Sweep
 from muphys.kernels.ir.memory import Memory
 from muphys.kernels.ir.value import FunctionError
+from muphys.kernels.stages.pieces import record_length
 from muphys.kernels.stages.stage import Deliver, Stage, Task
-from muphys.kernels.stages.windows import record_length
 from muphys.kernels.tracing.assertions import Assertions
 from muphys.kernels.tracing.calls import traced
 from muphys.kernels.tracing.items import Function, Item, Trace, components, name_of, shaped

@@ -11,9 +11,9 @@ from muphys.domain.partitioner import Quality, quality
 from muphys.errors import InputError
 from muphys.kernels.backends.cuda import ptx
 from muphys.kernels.stages.stage import Clock
-from muphys.schedule.messages import messages
+from muphys.schedule.messages import in_words
 from muphys.schedule.order import Entry, FieldKey
-from muphys.schedule.performance_model import Cluster, predict_step, stage_seconds
+from muphys.schedule.performance_model import Cluster, Shares, Stopwatch, predict_step
 from muphys.schedule.plan import Plan
 from muphys.schedule.stopping.criteria import AfterSteps, WhenSteady
 
@@ -81,7 +81,7 @@ def _stage(entry: Entry) -> str:
 
 def stages(plan: Plan) -> list[str]:
     lines = [f"  {n}. {_stage(entry)}" for n, entry in enumerate(plan.step, start=1)]
-    exchanges = [f"  {each.when} {each.stage + 1}: {each.what}" for each in messages(plan)] or ["  none"]
+    exchanges = [f"  {line}" for line in in_words(plan) or ["none"]]
     return ["stages of a step", *lines, "exchanges between ranks", *exchanges]
 
 
@@ -103,25 +103,30 @@ def _partition(plan: Plan, graph: TileGraph, each: Quality) -> list[str]:
     return [f"{names} on {len(each.items):,} rank(s), by {plan.case.run.chosen_partitioner().name}", *_table(rows)]
 
 
-def ranks(plan: Plan, counts: Sequence[int], cluster: Cluster | None) -> list[str]:
-    """Describe how each number of ranks would share the tiles, and predict its step on a cluster."""
+def ranks(plan: Plan, counts: Sequence[int], cluster: Cluster | None, cores: int = 0) -> list[str]:
+    """Describe how each number of ranks would share the tiles, and predict its step on a cluster.
+
+    Up to `cores` ranks are taken to share this machine.
+    """
     for count in counts:
         if count < 1:
             raise InputError(f"--ranks {count}: it must be 1 or more.")
     graph = plan.tile_graph()
     assert graph
-    partitions = [quality(graph, plan.owners(graph, count), count) for count in counts]
-    lines = [line for each in partitions for line in _partition(plan, graph, each)]
+    partitions = {count: plan.owners(graph, count) for count in counts}
+    lines = [line for n, owners in partitions.items() for line in _partition(plan, graph, quality(graph, owners, n))]
     if not cluster:
         return lines
-    seconds = stage_seconds(plan)
+    stopwatch = Stopwatch(plan)
     rows = {}
-    for count, each in zip(counts, partitions, strict=True):
-        found = predict_step(plan, seconds, graph, each, cluster)
-        rows[f"{count:,} rank(s)"] = (
+    for count, owners in partitions.items():
+        seconds = stopwatch.seconds(count if count <= cores else None)
+        found = predict_step(plan, seconds, Shares(plan, graph, owners, count), cluster)
+        rows[f"{count:,} rank(s)" + " here" * (1 < count <= cores)] = (
             f"{show(found.step, 's')} a step, {found.waiting / found.step:.0%} of it in messages; "
             f"{found.alone / found.step:.3g} times as fast as one rank, an efficiency of "
             f"{found.alone / found.step / count:.0%}"
+            + (f"; sending alone takes {show(found.sending, 's')}" if found.sending > found.step / 4 else "")
         )
     heading = (
         f"predicted for ranks of {cluster.speed:g} of these cores, a latency of {show(cluster.latency, 's')} "

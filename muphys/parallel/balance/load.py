@@ -7,7 +7,7 @@ import numpy as np
 
 from muphys.arrays import Array
 from muphys.domain.decomposition.census import Census, merged, on_the_root
-from muphys.domain.decomposition.tile_graph import COLUMNS, graph_of, linked_graph
+from muphys.domain.decomposition.tile_graph import COLUMNS, LINKS, graph_of, linked_graph
 from muphys.domain.grid.keys import Grid
 from muphys.domain.grid.tiles import TileGraph, Tiles, tiles_at
 from muphys.domain.storage.fields import ItemSet, TileLoad
@@ -43,7 +43,12 @@ def graph_of_loads(loads: Sequence[TileLoad], most: float, ranks: Ranks) -> Tile
     weights = np.maximum(counts[:, NODES] + np.rint(particles * unit).astype(np.int64), 1)
     if first.lattice and linked[:, 0].all():
         return replace(linked_graph(Census(whole.tiles, linked), first.lattice[0]), weights=weights)
-    return graph_of(whole.tiles, weights)
+    graph = graph_of(whole.tiles, weights)
+    if first.lattice:  # the contacts still count links, and only where there are none, particles
+        links = linked[graph.edges[:, 0], LINKS + graph.axes]
+        has_nodes = linked[graph.edges, 0].all(axis=1)
+        return replace(graph, contacts=np.maximum(np.where(has_nodes, links, graph.contacts // PARTICLE), 1))
+    return graph
 
 
 def load_graph(

@@ -64,13 +64,13 @@ class LatticeHalo:
         self._messages = [{rank: data[edges[n] : edges[n + 1]] for n, rank in enumerate(links)} for data in both]
 
     def start(self) -> Callable[[], None]:
-        """Call this once a sweep has done the frontier, and what it returns once the sweep has ended.
+        """Call this once a sweep has done the frontier, and what it returns before the populations are next read.
 
         Between sweeps it works the other way round, and gives each rank back what its last sweep sent.
         """
         stored = self._space.live(self._buffer).reshape(-1)
         swapped = int(self._parity.array[0])
-        self._ranks.flush()
+        self._ranks.flush(self._messages[0])
         self._space.take(stored, self._slots[swapped], self._out)
         wait = self._space.send(self._ranks, *self._messages)
 

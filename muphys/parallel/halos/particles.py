@@ -5,15 +5,39 @@ those that are stale and will be read. Each neighbour's ghosts stay together, in
 The cell list interleaves them with the rank's own particles, so a pair sum has the same order as in one process.
 """
 
-from collections.abc import Callable, Collection
+from collections.abc import Collection, Iterable, Mapping
+from functools import partial
+from itertools import accumulate, pairwise
 
 import numpy as np
 
 from muphys.arrays import Array
+from muphys.domain.decomposition.parcels import Parcel
 from muphys.domain.particles import cell_list
 from muphys.domain.particles.particles import Particles
-from muphys.parallel.halos import packing
 from muphys.parallel.halos.borders import Borders
+
+
+def end_to_end(first: int, counts: Mapping[int, int]) -> dict[int, slice]:
+    """Return the slots for so many particles from each rank."""
+    edges = pairwise(accumulate(counts.values(), initial=first))
+    return {rank: slice(*ends) for rank, ends in zip(counts, edges, strict=True)}
+
+
+def parcels_of(
+    particles: Particles, names: Iterable[str], going: Mapping[int, Array], coming: Mapping[int, slice]
+) -> list[Parcel]:
+    """Return those of some fields, and one that lets the set's drift cover the particles that come."""
+    space, drift = particles.space, particles.drift
+
+    def cover(_: slice, theirs: Array) -> None:
+        np.maximum(drift.array, space.to_host(theirs)[:, 0], out=drift.array)
+
+    one_from, one_to = dict.fromkeys(going, space.xp.zeros(1, np.int64)), dict.fromkeys(coming, slice(0, 1))
+    return [
+        Parcel(lambda: space.to_device(drift.array[:, None]), one_from, one_to, cover),
+        *(Parcel(partial(space.live, particles.buffers[name]), going, coming) for name in names),
+    ]
 
 
 class ParticleHalo:
@@ -44,20 +68,5 @@ class ParticleHalo:
     def forget(self) -> None:
         self.stale = set(self._particles.fields)
 
-    def start(self, names: Collection[str]) -> Callable[[], None]:
-        """Send these fields, in one message a neighbour. Call what this returns before any ghost is read."""
-        particles = self._particles
-        self.stale = self.stale - set(names)
-        arrays = [particles.space.live(particles.buffers[name]) for name in sorted(names)]
-        sends = {rank: packing.pack(particles, arrays, chosen) for rank, chosen in self._sent.items()}
-        receives = {rank: packing.empty_message(particles, arrays, n) for rank, n in self._counts.items()}
-        wait = particles.space.send(particles.ranks, sends, receives)
-
-        def finish() -> None:
-            wait()
-            first = particles.held
-            for rank, count in self._counts.items():
-                packing.unpack(particles, arrays, first, count, receives[rank])
-                first += count
-
-        return finish
+    def parcels(self, names: Collection[str]) -> list[Parcel]:
+        return parcels_of(self._particles, sorted(names), self._sent, end_to_end(self._particles.held, self._counts))

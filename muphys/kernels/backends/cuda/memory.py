@@ -109,6 +109,8 @@ class GpuMemory(MemorySpace):
             self._gpu.wait()  # MPI knows no streams
             return ranks.start(sends, receives)
         going, coming = ({rank: self._staging(data) for rank, data in each.items()} for each in (sends, receives))
+        for staged in coming.values():
+            staged[...] = 0  # a message may be shorter
         for rank, data in sends.items():
             self._gpu.download(going[rank], data)
         self._gpu.wait()
