@@ -10,8 +10,8 @@ make each list a range, so one array serves as both, and no cell can overflow:
     GRIDMAT[c][n] = gridmat[c] + n        NGRID[c] = gridmat[c + 1] - gridmat[c]
 """
 
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -30,9 +30,15 @@ class CellList(NamedTuple):
     gridmat: Array  # the first particle of each cell, and then the number of particles
 
 
-def _from_corner(fixed: Array) -> Array:
-    """Return the top 32 bits of a coordinate, counted from the corner of the box."""
-    return (fixed >> 8 * fixed.itemsize - 32).astype(np.int64) + 2**31
+def key_of(tops: Iterable[Any], across: Any, deep: Any) -> Any:
+    """Return column << 32 | height. `tops` are the top 32 bits of x, y and z, as int64 arrays or a kernel's values."""
+    x, y, z = (top + 2**31 for top in tops)
+    return ((y * deep >> 32) * across + (x * across >> 32) << 32) + z
+
+
+def cell_of(key: Any, layers: Any) -> Any:
+    """Return column << 32 | layer."""
+    return key & -(2**32) | (key & 2**32 - 1) * layers >> 32
 
 
 def _slabs(count: int, space: MemorySpace) -> Iterator[slice]:
@@ -43,14 +49,8 @@ def sort_keys(fixed: Array, extent: Extent, space: MemorySpace) -> Array:
     across, deep, _ = extent.cells.tolist()
     keys = space.xp.empty(fixed.shape[1], np.int64)
     for slab in _slabs(len(keys), space):
-        x, y, z = _from_corner(fixed[:, slab])
-        keys[slab] = ((y * deep >> 32) * across + (x * across >> 32) << 32) + z
+        keys[slab] = key_of((fixed[:, slab] >> 8 * fixed.itemsize - 32).astype(np.int64), across, deep)
     return keys
-
-
-def cells_of(keys: Array, extent: Extent) -> Array:
-    """Return column << 32 | layer for each key."""
-    return keys & -(2**32) | (keys & 2**32 - 1) * extent.cells[2] >> 32
 
 
 class Pieces(NamedTuple):
@@ -63,7 +63,7 @@ class Pieces(NamedTuple):
 
 
 def pieces(keys: Array, extent: Extent) -> Pieces:
-    cells = cells_of(keys, extent) // BAND
+    cells = cell_of(keys, extent.cells[2]) // BAND
     is_head = np.diff(cells, prepend=-1) != 0
     heads = np.flatnonzero(is_head)
     across, deep, _ = extent.cells_in_a_tile.tolist()
@@ -88,7 +88,7 @@ def build(keys: Array, extent: Extent, space: MemorySpace, kinds: Array | None =
     layers = 0
     lowest, first_cells, starts = ([xp.zeros(0, kind)] for kind in (np.int64, np.int64, np.int32))
     for slab in _slabs(len(keys), space):
-        cells = cells_of(keys[slab], extent)
+        cells = cell_of(keys[slab], extent.cells[2])
         rises = np.diff(cells, prepend=last)
         ends = rises > GAP
         if kinds is not None:
@@ -103,6 +103,16 @@ def build(keys: Array, extent: Extent, space: MemorySpace, kinds: Array | None =
     cells, at = np.concatenate(lowest), np.concatenate(first_cells)
     table = np.stack([cells >> 32, cells & 2**32 - 1, np.diff(at, append=layers), at], axis=1)
     return CellList(table.astype(np.int32), np.concatenate([*starts, xp.full(1, len(keys), np.int32)]))
+
+
+class Builder:
+    """The two steps of a sort that a device may do in kernels. Here they are array code, for any memory space."""
+
+    def sort_keys(self, fixed: Array, extent: Extent, space: MemorySpace) -> Array:
+        return sort_keys(fixed, extent, space)
+
+    def build(self, keys: Array, extent: Extent, space: MemorySpace, kinds: Array | None = None) -> CellList:
+        return build(keys, extent, space, kinds)
 
 
 def interleaved(parts: Sequence[CellList], counts: Sequence[int]) -> tuple[CellList, Array]:

@@ -102,6 +102,11 @@ class Extent:
         room = MARGIN / 2 * self.spacing
         return (np.array([self.low - room, self.high + room]) - self.origin) / self.quantum
 
+    @_kept
+    def fixed_bounds(self) -> Array:
+        """The integers of `low` and of `high`."""
+        return self.fixed(np.array([self.low, self.high])).T
+
     @property
     def tile_grid(self) -> Grid:
         stretch = np.where(self.periodic & (self.lengths > 0), self.lengths / (self.tiles * WIDTH * self.spacing), 1)

@@ -54,6 +54,7 @@ class Particles(ItemSet):
         self.stride = 0.0  # the longest of the last moves, m
         self.segments, self.gridmat = Buffer(np.zeros((0, 4), np.int32)), Buffer(np.zeros(1, np.int32))
         self.segment_count = integers(0)
+        self.builder = cell_list.Builder()  # of those tables; a device may give its own
         self.segment_order = Buffer(np.zeros(0, np.int32))  # this rank's frontier segments, and then its internal ones
         self.frontier_segments = 0
         self.frontier = Buffer(np.zeros(0, np.uint8))  # on several ranks, a flag for each particle
@@ -108,7 +109,9 @@ class Particles(ItemSet):
 
     def keys(self) -> Array:
         """Return what the last sort went by, or if the set has changed since, what the next would."""
-        return self.sort_keys if self.is_sorted else cell_list.sort_keys(self.rows(POSITION), self.extent, self.space)
+        return (
+            self.sort_keys if self.is_sorted else self.builder.sort_keys(self.rows(POSITION), self.extent, self.space)
+        )
 
     def report_order(self, item: int) -> tuple[int, ...]:
         return int(self.sort_keys[item]) if self.is_sorted else 0, int(self.rows(ID)[0, item])
@@ -192,7 +195,7 @@ class Particles(ItemSet):
         """Return the indices of the particles that have left the extent."""
         extent = self.extent
         gone = self.space.xp.zeros(self.held, bool)
-        low, high = extent.fixed(np.array([extent.low, extent.high])).T.tolist()
+        low, high = extent.fixed_bounds.tolist()
         for axis in extent.axes:
             if not extent.periodic[axis]:
                 row = self.rows(POSITION)[axis]
@@ -218,12 +221,12 @@ class Particles(ItemSet):
     def tabulate(self, frontier: Array | None = None, ghost_keys: Sequence[Array] = ()) -> None:
         """Build the tables of a search. `frontier` flags particles; each neighbour's ghosts come with sorted keys."""
         space = self.space
-        own = found = cell_list.build(self.sort_keys, self.extent, space, frontier)
+        own = found = self.builder.build(self.sort_keys, self.extent, space, frontier)
         order = space.xp.arange(len(own.segments))
         self.frontier_segments = 0
         self.ghosts = sum(map(len, ghost_keys))
         if frontier is not None:
-            ghosts = [cell_list.build(keys, self.extent, space) for keys in ghost_keys]
+            ghosts = [self.builder.build(keys, self.extent, space) for keys in ghost_keys]
             found, places = cell_list.interleaved([own, *ghosts], [self.held, *map(len, ghost_keys)])
             at_frontier = frontier[own.gridmat[own.segments[:, cell_list.FIRST_CELL]]]
             first, rest = np.flatnonzero(at_frontier), np.flatnonzero(~at_frontier)

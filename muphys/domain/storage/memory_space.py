@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from muphys.arrays import Array
+from muphys.arrays import Array, distinct, spread
 from muphys.domain.storage.buffer import Buffer, zeros
 from muphys.ranks import Ranks
 
@@ -62,15 +62,16 @@ class MemorySpace:
     def sort(self, keys: Array, ids: Array) -> Array:
         """Sort the keys in place, and return the order by key and then id. Being nearly in order makes it quick."""
         order = np.argsort(keys, kind="stable")
+        keys.sort(kind="stable")  # a gather would need a second copy
         for first in range(0, len(keys), self.slab):
             # A slab begins with the first of its equal keys, so that ties across its start are settled too.
-            some = order[np.searchsorted(keys, keys[order[first]], sorter=order) : first + self.slab]
-            tied = np.diff(keys[some]) == 0
-            if (wrong := tied & (np.diff(ids[some]) < 0)).any():
-                group = np.concatenate([[0], np.cumsum(~tied)])
-                indices = np.flatnonzero(np.isin(group, group[1:][wrong], kind="table"))
-                some[indices] = some[indices][np.lexsort((ids[some[indices]], group[indices]))]
-        keys.sort(kind="stable")  # a gather would need a second copy
+            slab = slice(keys.searchsorted(keys[first]), first + self.slab)
+            some = order[slab]
+            tied = np.flatnonzero(keys[slab][1:] == keys[slab][:-1])
+            if len(wrong := tied[ids[some[tied + 1]] < ids[some[tied]]]):
+                starts, stops = (keys[slab].searchsorted(distinct(keys[slab][wrong]), x) for x in ("left", "right"))
+                indices = spread(starts, stops - starts)
+                some[indices] = some[indices][np.lexsort((ids[some[indices]], keys[slab][indices]))]
         return order
 
     def send(self, ranks: Ranks, sends: Mapping[int, Array], receives: Mapping[int, Array]) -> Callable[[], None]:

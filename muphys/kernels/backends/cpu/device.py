@@ -9,7 +9,9 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from muphys.domain.particles.particles import Particles
 from muphys.domain.storage.fields import ItemSet
+from muphys.kernels.backends.cpu.cell_list import ThreadedBuilder
 from muphys.kernels.backends.cpu.lattice import Blocks
 from muphys.kernels.backends.cpu.neighbours import Clusters
 from muphys.kernels.backends.cpu.permute import ThreadedMemory
@@ -64,9 +66,11 @@ class Cpu(Device):
         return NativeLoop(tasks, turn, self.code(), self._load, self._pool)
 
     def adopt(self, sets: Sequence[ItemSet], more: int = 0) -> None:
-        space = ThreadedMemory(self)
+        space, builder = ThreadedMemory(self), ThreadedBuilder(self)
         for items in sets:
             items.move_to(space)
+            if isinstance(items, Particles):
+                items.builder = builder
 
     def close(self) -> None:
         if self._pool:

@@ -12,6 +12,7 @@ and with half that margin 0.85 times. But the lists take 164 and 124 bytes a par
 that a run holds.
 """
 
+import mmap
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -20,6 +21,7 @@ from typing import Any
 
 import numpy as np
 
+from muphys.arrays import Array
 from muphys.domain.particles.cell_list import COLUMN, FIRST_CELL, HEIGHT, LOWEST
 from muphys.domain.particles.particles import Particles
 from muphys.domain.storage.buffer import PADDING, Buffer
@@ -60,6 +62,11 @@ def cluster_at(box: ParticleBox, particles: Particles, first: Value, count: Valu
     return Cluster(first, count, fixed, centre, half)
 
 
+def _in_small_pages(rows: int, length: int) -> Array:
+    """NumPy asks for huge pages, and each row of whole numbers would then take 2 MB as soon as its start is used."""
+    return np.frombuffer(mmap.mmap(-1, 4 * rows * length, access=mmap.ACCESS_COPY), np.int32).reshape(rows, length)
+
+
 class ClusterSource(Source):
     """Writes the code that finds the neighbours j in one source set."""
 
@@ -78,7 +85,7 @@ class ClusterSource(Source):
         particles = self.particles.held + self.particles.ghosts
         for buffer, size in zip(self._lists, (3 * segments, 4 * segments, particles), strict=True):
             if buffer.shape[1] < size + PADDING:
-                buffer.replace(np.empty((self.code.rows, size + size // 4 + 2 * PADDING), np.int32))
+                buffer.replace(_in_small_pages(self.code.rows, size + size // 4 + 2 * PADDING))
 
     def around(self, segment: Memory) -> None:
         """List the source's segments that may be within the cutoff of a segment of particles i."""

@@ -6,6 +6,7 @@ from typing import Any, cast
 import numpy as np
 
 from muphys.domain.storage.buffer import integers
+from muphys.domain.storage.fields import ItemSet
 from muphys.kernels.backends.cpu.device import Cpu
 from muphys.kernels.backends.device import Launch
 from muphys.kernels.backends.program import Listed
@@ -49,3 +50,6 @@ class HostSimt(Cpu):
 
     def program(self, tasks: Sequence[Listed], turn: Writer) -> None:
         """Python prepares each of its launches."""
+
+    def adopt(self, sets: Sequence[ItemSet], more: int = 0) -> None:
+        """The sets stay with array code, as on a GPU."""
