@@ -10,18 +10,27 @@ S = TypeVar("S")
 T = TypeVar("T")
 
 
-def in_threads(function: Callable[[S], T], items: Iterable[S], threads: int) -> Iterator[T]:
-    """The same as `map`, but it works ahead by one item for each thread."""
+def _mapped(function: Callable[[S], T], items: Iterable[S], workers: int) -> Iterator[T]:
     rest = iter(items)
     first = list(islice(rest, 2))
-    if threads == 1 or len(first) < 2:
-        yield from map(function, chain(first, rest))
+    if len(first) < 2:
+        yield from map(function, first)
         return
-    with ThreadPoolExecutor(threads) as pool:
+    with ThreadPoolExecutor(workers) as pool:
         waiting = deque[Future[T]]()
         for item in chain(first, rest):
             waiting.append(pool.submit(function, item))
-            if len(waiting) > threads:
+            if len(waiting) > workers:
                 yield waiting.popleft().result()
         while waiting:
             yield waiting.popleft().result()
+
+
+def in_threads(function: Callable[[S], T], items: Iterable[S], threads: int) -> Iterator[T]:
+    """The same as `map`, but it works ahead by one item for each thread."""
+    return map(function, items) if threads == 1 else _mapped(function, items, threads)
+
+
+def in_a_pipeline(function: Callable[[S], object], items: Iterable[S], threads: int) -> None:
+    """Call the function for each item in turn. If there is a second thread, that does so while this makes the next."""
+    deque(map(function, items) if threads == 1 else _mapped(function, items, 1), maxlen=0)

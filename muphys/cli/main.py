@@ -394,7 +394,7 @@ def check_plugin(
 
 
 def main() -> None:
-    gc.set_threshold(100_000)  # imports and tracing make many objects, and no garbage worth a search
+    gc.set_threshold(100_000, 100)  # imports and tracing make many objects, and no garbage worth a search
     atexit.register(gc.freeze)  # nor is it worth one at the exit
     try:
         with (

@@ -103,7 +103,9 @@ class Links(ItemSet):
     def tile(self) -> Array:
         """The id of the tile of the lattice's graph that holds each link's node."""
         tiles = self.lattice.graph_tiles
-        return tiles.find(unpack(self._column("keys")) // (WIDTH * tiles.side))
+        keys = self._column("keys")
+        heads = np.flatnonzero(np.diff(keys // WIDTH, prepend=-1))  # of the stretches of a row that lie in one tile
+        return np.repeat(tiles.find(unpack(keys[heads]) // (WIDTH * tiles.side)), np.diff(heads, append=len(keys)))
 
     def positions(self, items: Array | slice = slice(None)) -> Array:
         """Return where the links' nodes are, in metres."""

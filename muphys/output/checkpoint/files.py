@@ -24,6 +24,7 @@ from muphys.ranks import Ranks
 
 FOLDER, INDEX, PREVIOUS, DRAFT = "checkpoint", "index.json", "previous.json", ".index.json.part"
 PART = re.compile(r"state-(\d+)-\d+\.h5")  # the number of the checkpoint, and of the part
+MOST_PENDING = 1 << 24  # bytes
 START_AGAIN = "start again with --overwrite in place of --resume or --continue"
 
 
@@ -55,6 +56,20 @@ def sync(path: Path) -> None:
         os.close(handle)
 
 
+class _UncachedFile(DeferredErrorFile):
+    """Starts for the disk as it is written, so `sync` has little to wait for. It then leaves the system's cache."""
+
+    _pending = 0
+
+    def _write(self, data: memoryview) -> None:
+        super()._write(data)
+        self._pending += len(data)
+        if self._pending > MOST_PENDING and hasattr(os, "posix_fadvise"):
+            self._pending = 0
+            with suppress(OSError):  # it is only advice
+                os.posix_fadvise(self.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+
+
 def _make_room(out: Path) -> int:
     """Remove all but the latest whole checkpoint, and return the number of the next."""
     (out / FOLDER).mkdir(exist_ok=True)
@@ -74,7 +89,7 @@ def write(out: Path, fill: Callable[[Any], dict[str, Any]], ranks: Ranks) -> Non
     folder = out / FOLDER
     part = folder / f"state-{ranks.bcast(lambda: _make_room(out))}-{ranks.rank}.h5"
     try:
-        with DeferredErrorFile(part, "w+") as raw, h5py.File(raw, "w", rdcc_nbytes=CHUNK_CACHE) as file:
+        with _UncachedFile(part, "w+") as raw, h5py.File(raw, "w", rdcc_nbytes=CHUNK_CACHE) as file:
             file.attrs["format"] = FORMAT
             content = fill(file)
         sync(part)

@@ -1,6 +1,6 @@
 """Saving the state of a run, as its declarations give it: sets, parameters, the clock and what was told."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import asdict
 from typing import Any
 
@@ -11,8 +11,10 @@ from muphys.domain.storage import tables
 from muphys.domain.storage.tables import FIELD, Table
 from muphys.kernels.tracing.parameters import state_of
 from muphys.output.checkpoint.layout import form_of, groups_of, saved_fields, saved_sets
+from muphys.output.hdf5.checksums import writer
 from muphys.output.hdf5.datasets import create, layout, write_rows
 from muphys.schedule.loop import TimeLoop
+from muphys.threads import in_a_pipeline
 
 WATCHER = "steady"
 
@@ -25,17 +27,19 @@ def _dataset(group: Any, name: str, count: int, like: Array) -> Any:
     return create(group, name, shape, like.dtype, properties)
 
 
-def _write_table(file: Any, path: str, table: Table, fields: Collection[str]) -> None:
-    columns = dict[str, Any]()
-    done = 0
-    for slab in table.give():
-        kept = {name: x for name, x in slab.items() if not name.startswith(FIELD) or name.removeprefix(FIELD) in fields}
-        if not columns:
-            group = file.require_group(path)
-            columns = {name: _dataset(group, name, table.held, like) for name, like in kept.items()}
-        for name, values in kept.items():
-            write_rows(columns[name], done, values)
-        done += len(next(iter(kept.values())))
+def _write_table(file: Any, path: str, table: Table, fields: Collection[str], threads: int) -> None:
+    def by_slab() -> Iterator[list[Callable[[], None]]]:
+        columns = dict[str, Any]()
+        done = 0
+        for slab in table.give():
+            kept = {n: x for n, x in slab.items() if not n.startswith(FIELD) or n.removeprefix(FIELD) in fields}
+            if not columns:
+                group = file.require_group(path)
+                columns = {name: _dataset(group, name, table.held, like) for name, like in kept.items()}
+            yield [writer(columns[name], tables.ROWS, done, values) for name, values in kept.items()]
+            done += len(next(iter(kept.values())))
+
+    in_a_pipeline(lambda writers: [write() for write in writers], by_slab(), threads)
 
 
 def _write_arrays(file: Any, path: str, arrays: Mapping[str, Array]) -> None:
@@ -54,7 +58,7 @@ def save(loop: TimeLoop, file: Any) -> dict[str, Any]:
         path = f"sets/{items.name}"
         fields = saved_fields(items)
         for name, table in items.tables().items():
-            _write_table(file, f"{path}/{name}", table, fields)
+            _write_table(file, f"{path}/{name}", table, fields, plan.device.threads)
         forms = {name: form_of(items, field) for name, field in fields.items()}
         sets[items.name] = {"path": path, "fields": forms, "counters": items.counters()}
     for group in groups_of(plan):

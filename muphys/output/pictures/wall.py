@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from muphys.arrays import Array
 from muphys.case.units import show
@@ -77,7 +78,8 @@ def draw(frames: Path, wall: View, surface: Surface, title: str, path: Path, thr
     right, up, eye = best_view(surface)
     (frame,) = frame_slabs(frames, len(times) - 1, None)
     sides = np.array([[up, -right, eye], [up, right, -eye]])  # lying down, and rolled over
-    views = list(in_threads(partial(seen_from, frame=frame, triangles=frame_triangles(frames)), sides, threads))
+    with threadpool_limits(1):  # the threads of BLAS would spin, and take the cores from these
+        views = list(in_threads(partial(seen_from, frame=frame, triangles=frame_triangles(frames)), sides, threads))
     high, wide = views[0].is_covered.shape
     figure = Figure((12, 0.5 + len(wall.drawn) * np.clip(5.4 * high / wide, 1.4, 5)), dpi=110, layout="constrained")
     canvas = FigureCanvasAgg(figure)
