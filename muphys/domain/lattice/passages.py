@@ -183,10 +183,13 @@ def _search(space: Space, surface: Surface, parts: list[list[int]], axes: list[i
         stride = max(min(stride - 1, max(int(least / STRIDES_ACROSS), stride // 2)), finest)
 
 
-def _crossings(cuts: voxelise.Cuts, pairs: Array) -> tuple[Array, Array]:
-    directions = np.concatenate([pairs, -pairs])
-    cuts = cuts.select((np.abs(directions).sum(axis=1) == 1)[cuts.direction])
-    return unpack(cuts.keys) + cuts.fraction[:, None] * directions[cuts.direction], cuts.patch
+def _along_axes(cuts: voxelise.Cuts, pairs: Array) -> voxelise.Cuts:
+    return cuts.select(np.flatnonzero(np.tile(np.abs(pairs).sum(axis=1) == 1, 2)[cuts.direction]))
+
+
+def _space(grid: Grid, fluid: Runs, cuts: voxelise.Cuts, pairs: Array) -> Space:
+    directions = np.concatenate([pairs, -pairs]).take(cuts.direction, axis=0)
+    return Space(grid, fluid, unpack(cuts.keys) + cuts.fraction[:, None] * directions, cuts.patch)
 
 
 def space_of(surface: Surface, solids: Sequence[Surface], spacing: float, periodic: Sequence[bool]) -> Space:
@@ -195,7 +198,7 @@ def space_of(surface: Surface, solids: Sequence[Surface], spacing: float, period
     grid = Grid(surface.bounds[0] + spacing * np.where(periodic, 0.5, -1.5), spacing, tuple(periods.tolist()))
     solids = images(solids, grid, surface.bounds)
     fluid = voxelise.inside(surface, grid) - union([within(solid, grid) for solid in solids])
-    return Space(grid, fluid, *_crossings(voxelise.cuts(together([surface, *solids]), grid, fluid, AXES), AXES))
+    return _space(grid, fluid, voxelise.cuts(together([surface, *solids]), grid, fluid, AXES), AXES)
 
 
 def _in_the_slab(solids: Sequence[Surface], middle: Array, normal: Array, spacing: float) -> Iterator[Surface]:
@@ -250,13 +253,11 @@ def passages(
         found = _search(space, surface, [[each.number for each in surface.openings]], axes)
         return _with_areas(found, surface, solids, lattice)
 
-    gathered = lattice.ranks.sparse_alltoall({0: (lattice.fluid, *_crossings(lattice.cuts, lattice.pairs))})
+    gathered = lattice.ranks.sparse_alltoall({0: (lattice.fluid, _along_axes(lattice.cuts, lattice.pairs))})
 
     def on_the_root() -> list[Passage]:
-        runs, *columns = zip(*gathered.values(), strict=True)
-        points, patches = map(np.concatenate, columns)
-        order = np.lexsort((patches, *points.T))  # the same for any partition
-        space = Space(lattice.grid, united(runs), points[order], patches[order])
+        runs, cuts = zip(*gathered.values(), strict=True)
+        space = _space(lattice.grid, united(runs), voxelise.in_order(list(cuts)), lattice.pairs)  # as on one rank
         axes = [axis for axis in range(3) if along[axis] and lattice.grid.periods[axis]]
         found = _search(space, surface, lattice.joined_openings, axes)
         return _with_areas(found, surface, solids, lattice.grid.spacing)

@@ -40,21 +40,20 @@ def sources(lattice: Layout, swapped: Any) -> Iterator[tuple[Any, int]]:
             yield 2 * len(pairs), 0
 
 
-def _in_runs(lattice: Layout, keys: Array) -> tuple[Array, Array]:
-    """Return each node's run, and how far along it the node is."""
-    run = lattice.swept.holding(keys)
-    return run, keys - lattice.swept.starts[run]
-
-
 @compiled
-def _copy(stored: Array, starts: Array, run: Array, along: Array, values: Array, is_store: bool) -> None:
-    """Go through a stretch of consecutive nodes for one velocity after another."""
+def _copy(
+    stored: Array, values: Array, is_store: bool, runs: Array, starts: Array, keys: Array, rows: Array, columns: Array
+) -> None:
+    """Go through each stretch of consecutive nodes within a run, for one velocity after another."""
     first = 0
-    for last in range(1, len(run) + 1):
-        if last < len(run) and run[last] == run[first] and along[last] == along[last - 1] + 1:
-            continue
-        for q in range(starts.shape[1]):
-            row, column = stored[starts[run[first], q] + along[first] :], values[first:last, q]
+    while first < len(keys):
+        run = np.searchsorted(starts, keys[first], "right") - 1
+        along = keys[first] - starts[run]
+        last = first + 1
+        while last < len(keys) and keys[last] == keys[last - 1] + 1 and keys[last] - starts[run] < runs[run, 1]:
+            last += 1
+        for q in range(len(rows)):
+            row, column = stored[rows[q] + runs[run, columns[q]] + along :], values[first:last, q]
             for n in range(len(column)):
                 if is_store:
                     row[n] = column[n]
@@ -63,31 +62,27 @@ def _copy(stored: Array, starts: Array, run: Array, along: Array, values: Array,
         first = last
 
 
-def _transfer(lattice: Layout, stored: Array, keys: Array, swapped: int, values: Array, *, is_store: bool) -> None:
-    if len(keys):
-        run, along = _in_runs(lattice, keys)
-        rows, columns = np.transpose(list(sources(lattice, swapped)))
-        starts = np.ascontiguousarray(
-            rows * lattice.row_length + lattice.runs.read()[run.min() : run.max() + 1, columns]
-        )
-        _copy(stored, starts, run - run.min(), along, values, is_store)
+def _tables(lattice: Layout, keys: Array, swapped: int) -> tuple[Array, ...]:
+    """Return the runs, their starts and the keys; and for each velocity, its row's first slot and its column."""
+    rows, columns = np.array(list(zip(*sources(lattice, swapped), strict=True)))
+    return lattice.runs.read(), lattice.swept.starts, keys, rows * lattice.row_length, columns
 
 
 def load(lattice: Layout, stored: Array, keys: Array, swapped: int) -> Array:
     """Return a row of the populations that each of these fluid nodes reads. `stored` is the field's rows end to end."""
     values = np.empty((len(keys), len(lattice.velocities)), stored.dtype)
-    _transfer(lattice, stored, keys, swapped, values, is_store=False)
+    _copy(stored, values, False, *_tables(lattice, keys, swapped))
     return values
 
 
 def store(lattice: Layout, stored: Array, keys: Array, swapped: int, values: Array) -> None:
     """The reverse of `load`."""
     rows = np.array(np.broadcast_to(values, (len(keys), len(lattice.velocities))), stored.dtype, order="C")
-    _transfer(lattice, stored, keys, swapped, rows, is_store=True)
+    _copy(stored, rows, True, *_tables(lattice, keys, swapped))
 
 
 @compiled
-def _slots_of(runs: Array, starts: Array, keys: Array, velocity: Array, rows: Array, columns: Array) -> Array:
+def _slots_of(velocity: Array, runs: Array, starts: Array, keys: Array, rows: Array, columns: Array) -> Array:
     found = np.empty(len(keys), np.uint32)
     run = 0
     for n, key in enumerate(keys):
@@ -99,6 +94,4 @@ def _slots_of(runs: Array, starts: Array, keys: Array, velocity: Array, rows: Ar
 
 def of_links(lattice: Layout, keys: Array, velocity: Array, swapped: int) -> Array:
     """Return where each node reads one velocity. It is also where it writes the opposite one."""
-    rows, columns = np.array(list(zip(*sources(lattice, swapped), strict=True)))
-    velocity = np.asarray(velocity, np.int8)
-    return _slots_of(lattice.runs.read(), lattice.swept.starts, keys, velocity, rows * lattice.row_length, columns)
+    return _slots_of(np.asarray(velocity, np.int8), *_tables(lattice, keys, swapped))

@@ -6,7 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
-from muphys.arrays import Array, stable_order
+from muphys.arrays import Array, spread, stable_order
 from muphys.domain.decomposition.ownership import Ownership
 from muphys.domain.grid.runs import Runs
 from muphys.domain.grid.tiles import Tiles
@@ -48,8 +48,10 @@ def _streamed(lattice: Nodes, to_fill: Slab | None = None) -> Iterator[tuple[str
 
 
 def _give_nodes(lattice: Nodes) -> Iterator[Slab]:
-    for keys in map(lattice.fluid.keys, ranges(lattice.held)):
-        slab = {"node": keys, **lattice.slab_of(lattice.stored.numbers(keys))}
+    for numbers in ranges(lattice.held):
+        runs = lattice.fluid.numbered(numbers[0], numbers[-1] + 1) if len(numbers) else lattice.fluid
+        keys = runs.keys()
+        slab = {"node": keys, **lattice.slab_of(spread(lattice.stored.numbers(runs.starts), runs.lengths))}
         for column, stored, swapped in _streamed(lattice):
             slab[column] = slots.load(lattice, stored, keys, swapped)
         yield slab

@@ -6,11 +6,11 @@ during a run.
 The root rank alone handles HDF5. It makes room for a frame's fields, and every rank writes its part of them.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, BinaryIO, NamedTuple
 
 import h5py
 import numpy as np
@@ -28,6 +28,7 @@ from muphys.output.hdf5.compression import extend_packed, packed, read_packed
 from muphys.output.hdf5.datasets import append_row, create, dataset_id, layout, read_rows, row_count
 from muphys.output.hdf5.preallocation import Allocation, placed_at_once, preallocate
 from muphys.output.hdf5.snapshot import read_in_parts, read_snapshot
+from muphys.threads import in_a_pipeline
 
 # The type and the corners of each.
 VTK_CELLS = {"vertex": (1, 1), "line": (3, 2), "triangle": (5, 3), "voxel": (11, 8), "hexahedron": (12, 8)}
@@ -75,6 +76,11 @@ def _extend_blank(dataset: Any, count: int) -> None:
     dataset.resize(start + count, axis=0)
     for first in range(start, start + count, SLAB):
         dataset[first : first + SLAB] = blank
+
+
+def _fill(file: BinaryIO, rooms: Mapping[str, Allocation], first: int, slab: Slab) -> None:
+    for name, values in slab.items():
+        rooms[name].write(file, first, values)
 
 
 class Frame(NamedTuple):
@@ -210,9 +216,7 @@ class FrameFile:
         with change if ranks.is_root else nullcontext() as file:
             rooms = ranks.bcast(lambda: self._begin(file, mesh, frame.items))
             with self._path.open("r+b") as plain:
-                for first, slab in frame.slabs:
-                    for name, values in slab.items():
-                        rooms[name].write(plain, first, values)
+                in_a_pipeline(lambda slab: _fill(plain, rooms, *slab), frame.slabs, self._threads)
             ranks.allreduce(0)  # a frame counts only once every rank has written
             if file is not None:
                 steps = file["VTKHDF/Steps"]

@@ -29,6 +29,9 @@ def in_order(listing: Listing, ranks: Ranks) -> Iterator[tuple[int, Slab]]:
     firsts = ranks.allreduce(edges)
     rounds = -(-(len(edges) - 1) // ranks.size)
     for turn in range(rounds):
+        if ranks.size == 1:
+            yield int(edges[turn]), listing.rows(np.arange(edges[turn], edges[turn + 1]))
+            continue
         wanted = {n // rounds: np.arange(edges[n], edges[n + 1]) for n in range(turn, len(edges) - 1, rounds)}
         parcels = {rank: (listing.names(items), listing.rows(items)) for rank, items in wanted.items() if len(items)}
         if arrived := list(ranks.sparse_alltoall(parcels).values()):
