@@ -14,10 +14,11 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import breadth_first_order
 from scipy.spatial import KDTree
 
-from muphys.arrays import Array
+from muphys.arrays import Array, distinct
 from muphys.domain.domain import Domain
 from muphys.domain.interpolation.points import wall_within
 from muphys.domain.lattice.centrelines import Centrelines
+from muphys.domain.lattice.passages import wall_tree
 from muphys.geometry.mesh.edges import unit
 from muphys.geometry.mesh.refining import refined
 from muphys.geometry.mesh.surface import WALL, Surface
@@ -38,7 +39,7 @@ def _walls(domain: Domain, solids: Sequence[Surface], radius: float) -> KDTree:
     edge = max(radius / 2, math.sqrt(surface.areas.sum() / MOST_WALL_POINTS))
     own = refined(Surface(surface.vertices, surface.triangles[is_wall], surface.patches[is_wall]), edge)
     meshes = [own, *(wall_within(solid, edge, domain) for solid in solids)]
-    return KDTree(np.concatenate([each.vertices[np.unique(each.triangles)] for each in meshes]), balanced_tree=False)
+    return wall_tree(np.concatenate([each.vertices[distinct(each.triangles)] for each in meshes]))
 
 
 def _rooted(lines: Centrelines, domain: Domain) -> Centrelines:

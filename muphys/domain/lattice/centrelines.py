@@ -14,7 +14,7 @@ from scipy.spatial import KDTree
 
 from muphys.arrays import Array
 from muphys.domain.domain import Domain
-from muphys.domain.lattice.passages import Balls, Space, space_of
+from muphys.domain.lattice.passages import Balls, Space, space_of, wall_tree
 from muphys.geometry.mesh.surface import WALL, Surface
 
 ACROSS = 5  # nodes across the narrowest opening, in the first search
@@ -113,7 +113,7 @@ def _search(surface: Surface, solids: Sequence[Surface], spacing: float, root: i
     space = space_of(surface, solids, spacing, (False,) * 3)
     if not np.any(space.patches <= WALL):
         return None
-    walls = KDTree(space.points[space.patches <= WALL], balanced_tree=False)
+    walls = wall_tree(space.points[space.patches <= WALL])
     balls = Balls(space, walls, STRIDE, surface.openings[0].diameter / spacing)
     chosen, numbers, ends = _tree(space, balls, surface, root) if len(balls.radii) else ([], [], {})
     if not chosen:

@@ -49,6 +49,11 @@ class Space(NamedTuple):
     patches: Array  # of those points
 
 
+def wall_tree(points: Array, periods: Array | None = None) -> KDTree:
+    """From a tube's axis much of the wall is almost as near as the nearest. Large, plain leaves are then quickest."""
+    return KDTree(points, leafsize=64, compact_nodes=False, balanced_tree=False, boxsize=periods)
+
+
 class Balls:
     def __init__(self, space: Space, walls: KDTree, stride: int, largest: float) -> None:
         """No ball counts for more than the `largest` radius."""
@@ -165,10 +170,7 @@ def _search(space: Space, surface: Surface, parts: list[list[int]], axes: list[i
     points = space.points[is_wall]
     for axis in np.flatnonzero(periods):
         points[:, axis] = (points[:, axis] + periods[axis]) % periods[axis]
-    # Near the axis of a tube much of the wall is almost as near, and large plain leaves are then quickest.
-    walls = KDTree(
-        points, leafsize=64, compact_nodes=False, balanced_tree=False, boxsize=periods if periods.any() else None
-    )
+    walls = wall_tree(points, periods if periods.any() else None)
 
     widths = [each.diameter for each in surface.openings if any(each.number in joined for joined in parts)]
     widest = (min(widths) if widths and not periods.any() else np.ptp(surface.bounds, axis=0).max()) / grid.spacing
