@@ -151,7 +151,8 @@ def test_a_frame_that_cannot_be_written_ends_the_run_in_words(tmp_path):
 
 
 @pytest.mark.parametrize("threads", [1, 3])
-def test_hdf5_reads_the_chunks_that_threads_packed(tmp_path, threads):
+def test_hdf5_reads_the_chunks_that_threads_packed(tmp_path, monkeypatch, threads):
+    monkeypatch.setattr("muphys.output.hdf5.compression.BATCH", 600)
     rows = np.random.default_rng(0).normal(size=(500, 3))
     with h5py.File(tmp_path / "rows.h5", "w") as file:
         packed(properties := layout((8, 3)))

@@ -8,6 +8,7 @@ import pytest
 from stops import dam, part_of, pipe, run
 
 import muphys
+from muphys.output.frames.file import frame_slabs
 from muphys.output.hdf5 import journal, preallocation, snapshot
 
 
@@ -49,6 +50,20 @@ def test_a_read_that_changes_overtake_sees_the_file_as_it_was_or_starts_again(tm
     change(0)
     monkeypatch.setattr(journal, "LONGEST", longest)
     assert (snapshot.read_snapshot(path, read), len(calls)) == ((0, 0) if attempts == 1 else (2, 2), attempts)
+
+
+def test_a_read_in_slabs_goes_on_from_where_a_new_journal_overtook_it(tmp_path):
+    result = run(pipe(), tmp_path, 3)
+    path, whole = result.folder / "lbm.vtkhdf", result.frame("lbm")
+    slabs = []
+    for slab in frame_slabs(path, len(result.times("lbm")) - 1, 100):
+        slabs.append(slab)
+        with journal.changing(path) as raw, h5py.File(raw, "r+") as file:
+            file.attrs["count"] = len(slabs)
+        journal.discard(path)
+    assert len(slabs) > 2
+    for name in "position", "pressure":
+        assert np.array_equal(np.concatenate([slab[name] for slab in slabs]), whole[name])
 
 
 def test_a_file_that_a_kill_tore_reads_as_it_was(tmp_path):

@@ -9,8 +9,10 @@ from html.parser import HTMLParser
 import numpy as np
 import pytest
 from sketching import drawing_in_full
+from stops import pipe, run
 
 import muphys
+from muphys.output.report.page import page
 from muphys.output.report.plots import read_measured
 
 NASTY = "<script>alert(1)</script> $x^$"
@@ -30,6 +32,15 @@ def tank(tmp_path_factory):
     probe = {f'probes."{NASTY}"': {"at": [0.1, 0.05], "field": "velocity"}}
     with drawing_in_full():
         return muphys.run("dam-break-2d", tmp_path_factory.mktemp("tank"), changes=TANK | probe, threads=1)
+
+
+def test_a_run_shows_the_points_that_its_lattice_has_in_the_file(tmp_path):
+    with drawing_in_full():
+        result = run(pipe(), tmp_path, 30, changes={"output.report": True})
+        from_the_file = page(result)
+    written = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert '"name": "lbm"' in written
+    assert from_the_file == written
 
 
 class Page(HTMLParser):
