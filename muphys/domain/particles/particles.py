@@ -167,10 +167,16 @@ class Particles(ItemSet):
         self.is_sorted = False
         self.recount()
 
-    def drop(self, gone: Array) -> None:
+    def drop(self, gone: Array, *beside: Array) -> None:
+        """The last that stay fill the gaps, so a sort must follow. Other arrays of rows may be moved `beside` them."""
         stays = self.space.xp.ones(self.held, bool)
         stays[gone] = False
-        self.keep(np.flatnonzero(stays))
+        held = int(np.count_nonzero(stays))
+        gaps, last = np.flatnonzero(~stays[:held]), held + np.flatnonzero(stays[held:])
+        if len(gaps):
+            for rows in *beside, *map(self.space.live, self.buffers.values()):
+                rows[:, gaps] = rows[:, last]
+        self.size.array[0] = held
 
     def reserve(self, count: int) -> None:
         """Make room for this many particles and ghosts."""

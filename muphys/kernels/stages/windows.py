@@ -128,8 +128,9 @@ class Rows:
         firsts = self._firsts.row(self._turn(at))
         with code.loop(0, code.width) as lane:
             for k in range(around.width):
-                rows = code.memory(around.maps).load(held.row(0)[lane] + k * around.side, self._span)
-                found = self._moved(rows) + held.row(1)[lane].to("i32")
+                plane = code.memory(around.maps).after(held.row(0)[lane] + k * around.side)
+                plane.prefetch(around.side**2)  # in the next tile along x, to which later particles come
+                found = self._moved(plane.load(0, self._span)) + held.row(1)[lane].to("i32")
                 firsts.store((k * code.width + lane) * self._span, found, width=self._span)
 
     @contextmanager

@@ -21,15 +21,8 @@ def migrate(particles: Particles, keys: Array, owners: Array, neighbours: Collec
     coming = end_to_end(first, counts)
     parcels = [Parcel(lambda: keys[None], leaving, coming), *parcels_of(particles, particles.buffers, leaving, coming)]
     unpack = Route(parcels, space, ranks).start()
-
-    if leaving:  # the last that stay fill the gaps, since a sort follows anyway
-        gone = np.concatenate(list(leaving.values()))
-        stays = space.xp.ones(particles.held, bool)
-        stays[gone] = False
-        gaps = gone[gone < first]
-        last = first + np.flatnonzero(stays[first:])
-        for rows in keys[None], *map(space.live, particles.buffers.values()):
-            rows[:, gaps] = rows[:, last]
+    if leaving:
+        particles.drop(np.concatenate(list(leaving.values())), keys[None])
     particles.resize(first + sum(counts.values()))
     keys = np.concatenate([keys[:first], space.xp.empty(particles.held - first, np.int64)])
     unpack()
