@@ -27,7 +27,8 @@ from muphys.schedule.plan import Plan, make_plan
 # Seconds that Python takes on several ranks, as measured on a Zen 5 with cases too small to take any other time.
 STEP, LAUNCH = 25e-6, 4e-6  # in each step, and for each stage
 EXCHANGE, POSTING, SECTION = 20e-6, 1.2e-6, 0.5e-6  # for a round of messages, for each of them, and each field in that
-COLLECTIVE, SORTING = 20e-6, 500e-6
+COLLECTIVE = 20e-6
+REARRANGING = 700e-6  # for a sort or a turnover of particles, beside what grows with their number
 PACKING = 0.5e-9  # seconds to pick a byte for a message, and to put one away
 SORT_ROUNDS = 4  # of messages: the counts of migrants and of ghosts, and then those themselves
 
@@ -134,8 +135,11 @@ def _waiting(plan: Plan, runs: Array, shares: Shares, cluster: Cluster) -> tuple
             if message := by_stage.get(n):
                 size, fields = shares.bytes_of(message), sum(layer.fields for layer in message.layers)
                 rounds = SORT_ROUNDS if isinstance(entry.stage, Sort) else 1
-                waiting += SORTING if rounds > 1 else EXCHANGE
-                waiting += shares.neighbours * (rounds * POSTING + fields * SECTION) + PACKING * size / cluster.speed
+                waiting += (
+                    EXCHANGE
+                    + shares.neighbours * (rounds * POSTING + fields * SECTION)
+                    + PACKING * size / cluster.speed
+                )
                 sending += size / cluster.bandwidth
                 hiding = runs[n] * shares.internal(n)
                 busy = np.maximum(busy - (work - hiding) * (message.when == "during"), rounds * latency)
@@ -152,7 +156,7 @@ def _waiting(plan: Plan, runs: Array, shares: Shares, cluster: Cluster) -> tuple
 
 def predict_step(plan: Plan, seconds: Seconds, shares: Shares, cluster: Cluster) -> Prediction:
     often = np.array([1 / entry.every for entry in plan.step])
-    is_shared = np.array([bool(entry.task.trace or entry.task.subtotal) for entry in plan.step])
+    is_shared = np.array([bool(entry.task.trace or entry.stage.sets) for entry in plan.step])
     serial = seconds.alone[~is_shared].sum()
     alone = serial + seconds.alone[is_shared].sum() / cluster.speed
     if (count := len(shares.work)) == 1:
@@ -161,5 +165,7 @@ def predict_step(plan: Plan, seconds: Seconds, shares: Shares, cluster: Cluster)
     waiting, sending = _waiting(plan, work / often, shares, cluster)
     reductions = max(sum(often[n] for n, is_own in collectives(plan).items() if is_own), 1 / QUIET_STEPS)
     waiting += reductions * (COLLECTIVE + 2 * cluster.latency * math.ceil(math.log2(count)))
-    slowest = np.argmax(step := serial + STEP + LAUNCH * often.sum() + work.sum() * shares.work + waiting)
+    rearranges = [bool(entry.stage.sets) and not (entry.task.trace or entry.body) for entry in plan.step]
+    python = STEP + often @ np.where(rearranges, REARRANGING, LAUNCH)
+    slowest = np.argmax(step := serial + python + work.sum() * shares.work + waiting)
     return Prediction(alone, step[slowest], waiting[slowest], sending.max())
