@@ -13,12 +13,12 @@ import numpy as np
 
 from muphys.arrays import Array, distinct
 from muphys.domain.decomposition.ownership import Ownership
-from muphys.domain.decomposition.parcels import Parcel
 from muphys.domain.grid.keys import unpack
 from muphys.domain.grid.runs import Runs, of_keys, union
 from muphys.domain.grid.voxelise import Cuts
 from muphys.domain.lattice.lattice import Lattice
 from muphys.domain.storage.buffer import PADDING, Buffer, row_length, zeros
+from muphys.domain.storage.parcels import Parcel
 
 Offset = tuple[int, int, int]
 Entry = Literal["slot", "is_fluid", "patch", "fraction"]  # the last is the bits of a float32

@@ -12,11 +12,11 @@ from types import SimpleNamespace
 import numpy as np
 
 from muphys.arrays import Array
-from muphys.domain.decomposition.parcels import Parcel
 from muphys.domain.interpolation.footprint import Follower, Footprint
 from muphys.domain.particles.particles import POSITION
 from muphys.domain.storage.buffer import Buffer
 from muphys.domain.storage.fields import Field, ItemSet
+from muphys.domain.storage.parcels import Parcel
 from muphys.kernels.backends.device import Device
 from muphys.kernels.ir.control import HeldConditions
 from muphys.kernels.stages.loops import particle

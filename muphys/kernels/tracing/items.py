@@ -12,10 +12,10 @@ import numpy as np
 
 from muphys.authors import definition
 from muphys.domain.decomposition.ownership import Ownership
-from muphys.domain.decomposition.parcels import Parcel
 from muphys.domain.lattice.lattice import Lattice
 from muphys.domain.particles.particles import Particles
 from muphys.domain.storage.fields import Field, ItemSet
+from muphys.domain.storage.parcels import Parcel
 from muphys.kernels.ir.builder import KernelBuilder
 from muphys.kernels.ir.memory import Memory
 from muphys.kernels.ir.random_numbers import KEY

@@ -9,12 +9,12 @@ from functools import partial
 from itertools import chain
 
 from muphys.domain.decomposition.ownership import Ownership
-from muphys.domain.decomposition.parcels import Route
 from muphys.domain.lattice.lattice import Lattice
 from muphys.domain.particles.extent import Extent
 from muphys.domain.particles.particles import Particles
 from muphys.domain.storage.buffer import Buffer
 from muphys.domain.storage.fields import ItemSet
+from muphys.domain.storage.parcels import Route
 from muphys.kernels.backends.device import Device
 from muphys.kernels.tracing.assertions import Violation
 from muphys.kernels.tracing.items import Part, Trace

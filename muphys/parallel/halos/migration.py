@@ -5,8 +5,8 @@ from collections.abc import Collection
 import numpy as np
 
 from muphys.arrays import Array
-from muphys.domain.decomposition.parcels import Parcel, Route
 from muphys.domain.particles.particles import Particles
+from muphys.domain.storage.parcels import Parcel, Route
 from muphys.parallel.halos.particles import end_to_end, parcels_of
 
 

@@ -12,9 +12,9 @@ from itertools import accumulate, pairwise
 import numpy as np
 
 from muphys.arrays import Array
-from muphys.domain.decomposition.parcels import Parcel
 from muphys.domain.particles import cell_list
 from muphys.domain.particles.particles import Particles
+from muphys.domain.storage.parcels import Parcel
 from muphys.parallel.halos.borders import Borders
 
 
