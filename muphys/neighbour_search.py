@@ -13,8 +13,10 @@ from muphys.domain.particles.particles import ID, Particles
 from muphys.domain.storage.buffer import integers
 from muphys.domain.storage.fields import Field
 from muphys.errors import InputError
+from muphys.kernels.backends.neighbour_search import Pair
 from muphys.kernels.backends.simt.host import HostSimt
 from muphys.kernels.ir.functions import maximum
+from muphys.kernels.ir.value import Value
 from muphys.kernels.tracing.particle_box import ParticleBox
 from muphys.parallel.mpi_startup import own_threads
 from muphys.ranks import ALONE
@@ -65,12 +67,16 @@ def _search(here: Particles, there: Particles, cutoff: float, device: HostSimt) 
     with search.particles():
         own, radius = (search.read(code.rows_of(here.buffers[field.name])[0]) for field in (ID, RADIUS))
         at = code.variable(code.memory(cursors)[own])
-        with search.neighbours(there) as (j, pair, _):
+
+        def visit(j: Value, pair: Pair, *_: object) -> int:
             other, other_radius = (code.memory(there.buffers[field.name])[j] for field in (ID, RADIUS))
             with code.when(pair.square < maximum(radius, other_radius) ** 2):
                 with code.when(code.scalar(keeping) > 0):
                     code.memory(found)[at.value] = other
                 at.value += 1
+            return 0
+
+        search.neighbours(there, visit)
         code.memory(cursors)[own] = at.value
     launch = device.kernel(code)
 

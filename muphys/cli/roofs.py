@@ -6,6 +6,7 @@ import subprocess
 import time
 import timeit
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -19,6 +20,7 @@ from muphys.kernels.backends.neighbour_search import Pair
 from muphys.kernels.backends.partials import Partials
 from muphys.kernels.debug import parts_of
 from muphys.kernels.ir import jit
+from muphys.kernels.ir.value import Value
 from muphys.kernels.stages.loops import particle
 from muphys.kernels.stages.pair_sum import PairSum
 from muphys.kernels.tracing.items import Trace
@@ -94,11 +96,16 @@ def pair_work(stage: PairSum, device: Device) -> PairWork:
     code = device.code()
     search = device.neighbour_search(ParticleBox(code, stage.on.extent), stage.on, stage.over)
     counts = Partials(code, device, "add")
+
+    def tally(n: int, active: Value, j: Value, pair: Pair, within: Value, _: range | None) -> int:
+        """A candidate that is beyond the cutoff of every lane is not counted."""
+        counts.offer(2 * n, code.across("add", (within & active).to("i32")))
+        counts.offer(2 * n + 1, code.width * code.across("or", within & active))
+        return 0
+
     with search.particles() as (_, count):
         for n, source in enumerate(stage.over):
-            with search.neighbours(source) as (_, _, within):
-                counts.offer(2 * n, code.across("add", (within & code.first(count)).to("i32")))
-                counts.offer(2 * n + 1, code.width)
+            search.neighbours(source, partial(tally, n, code.first(count)))
     counts.hold(2 * len(stage.over))
     if search.select("all"):
         device.kernel(code)()

@@ -46,6 +46,9 @@ class Pair:
 
 
 Ranges = Callable[[Any], AbstractContextManager[tuple[Value, Value]]]  # visits what lies within a distance
+# Writes the work on a pair, given j, the pair, and whether it is within the cutoff. A back end may try several loops.
+# It returns how many running totals could be shared among loops. It is then told which to add to; None stands for all.
+Visit = Callable[[Value, Pair, Value, range | None], int]
 
 
 def mean_scale(*scales: Any) -> Any:
@@ -125,8 +128,8 @@ class NeighbourSearch:
         """Return the scales of the present particles i, if their set has any."""
         return minimum(self.read(scales_of(self.code, self.on)), 1) if self.on.scale else None
 
-    def neighbours(self, source: Particles) -> AbstractContextManager[tuple[Value, Pair, Value]]:
-        """Write the loop over the candidates j in stored order. Yields j, the pair, and if it is within the cutoff."""
+    def neighbours(self, source: Particles, visit: Visit) -> None:
+        """Write the loop over the candidates j in stored order."""
         raise NotImplementedError
 
     def select(self, part: Part) -> bool:

@@ -25,9 +25,33 @@ Writer = Callable[["KernelBuilder"], None]  # of a kernel for one thread
 Lines = list["str | Lines"]  # instructions, and bookmarks that hold more of them
 
 
-def _flattened(lines: Lines) -> Iterator[str]:
+class _Rare(list["str | Lines"]):
+    """The lines of a branch that is seldom taken."""
+
+
+def _flattened(lines: Lines, *, with_rare: bool = True) -> Iterator[str]:
     for line in lines:
-        yield from [line] if isinstance(line, str) else _flattened(line)
+        if isinstance(line, str):
+            yield line
+        elif with_rare or not isinstance(line, _Rare):
+            yield from _flattened(line, with_rare=with_rare)
+
+
+class Trial:
+    """Code that has a place in a kernel, but is not yet there."""
+
+    def __init__(self, place: Lines, vector: str) -> None:
+        self._place, self._vector = place, vector
+        self.lines: Lines = []
+
+    @property
+    def operations(self) -> int:
+        """About how many it has on SIMD floats outside rare branches, before any are found to be repeated or unused."""
+        starts = tuple(f"{name} {self._vector}" for name in ("fadd", "fmul", "fdiv", "call"))
+        return sum(line.partition(" = ")[2].startswith(starts) for line in _flattened(self.lines, with_rare=False))
+
+    def keep(self) -> None:
+        self._place.append(self.lines)
 
 
 class KernelBuilder:
@@ -123,6 +147,13 @@ class KernelBuilder:
         self._lines, self._scope, self.literals = outside
 
     @contextmanager
+    def trial(self) -> Iterator["Trial"]:
+        """Write code here that is left out of the kernel unless it is then kept."""
+        trial = Trial(self.bookmark(), spell(self.real, self.width))
+        with self.once(trial.lines):
+            yield trial
+
+    @contextmanager
     def scope(self) -> Iterator[None]:
         """Mark a branch or a loop within a physics function. The values that are made in it end with it."""
         outer = self._scope
@@ -199,7 +230,12 @@ class KernelBuilder:
         if rare:
             condition = self.call("llvm.expect.i1", "i1", 1, condition, self.value(0, "i1"))
         self.do(f"br {condition}, label %{then}, label %{after}\n{then}:")
+        outside = self._lines
+        if rare:
+            self._lines = _Rare()
+            outside.append(self._lines)
         yield
+        self._lines = outside
         self.do(f"br label %{after}\n{after}:")
 
     @contextmanager

@@ -19,10 +19,10 @@ from muphys.authors import definition
 from muphys.domain.particles.particles import POSITION, Particles
 from muphys.domain.storage.fields import Field, ItemSet
 from muphys.kernels.backends.device import Device
-from muphys.kernels.backends.neighbour_search import NeighbourSearch
+from muphys.kernels.backends.neighbour_search import NeighbourSearch, Pair
 from muphys.kernels.ir.context import Mask
 from muphys.kernels.ir.control import HeldConditions
-from muphys.kernels.ir.value import FunctionError
+from muphys.kernels.ir.value import FunctionError, Value
 from muphys.kernels.stages.loops import particle
 from muphys.kernels.stages.map import check_writes
 from muphys.kernels.stages.pair_state import PairState
@@ -79,24 +79,32 @@ class PairSum(Stage):
         if source.scale:
             of_j.reads.add((source.name, source.scale.name))
         conditions = HeldConditions(code)
-        with search.neighbours(source) as (m, pair, within):
+
+        def visit(m: Value, pair: Pair, within: Value, wanted: range | None) -> int:
             i = particle(trace, box, self.on, search.read)
             j = particle(of_j, box, source, lambda row: row.load(m, 1))
             if state:
                 partner = j.id * len(self.over) + list(self.over).index(source) + 1
                 vars(pair)["kept"] = state.recall(partner)
+            count = 0
             for part in sums:
                 if part.function is None or source not in (part.over or [self.on]):
                     continue
                 returned = part.call(part.function, [i, j, pair], code, active, lambda: within)
                 if state and part is self:
                     returned = state.keep(self.function, returned, partner, within)
-                sums[part].add(part.function, returned, within)
+                terms = sums[part].terms(part.function, returned)
+                chosen = [term for n, term in enumerate(terms, count) if wanted is None or n in wanted]
+                sums[part].combine(chosen, within)
+                count += len(terms)
                 if hazards := written & of_j.reads:
                     _, own = min(hazards)
                     problem = f"{name_of(part.function)} reads j.{own}, which its stage writes; write another field"
                     raise FunctionError(problem, definition(part.function))
             conditions.hold(within)
+            return 0 if state or self.how == "best" else count
+
+        search.neighbours(source, visit)
         conditions.release()
         trace.reads |= of_j.reads | {(each.name, POSITION.name) for each in (self.on, source)}
         if self.on.scale:

@@ -25,7 +25,12 @@ class Sums:
         with self._code.once():
             return self._code.variable(0, self._code.real, self._code.width)
 
-    def _combine(self, parts: list[tuple[Variable, Any]], within: Value) -> None:
+    def _counts(self, term: Any) -> bool:
+        return isinstance(term, Value) or term != 0
+
+    def combine(self, parts: list[tuple[Variable, Any]], within: Value) -> None:
+        if not parts:
+            return
         rare = [part.any_lane for _, part in parts if isinstance(part, MostlyZero)]
         may_skip = len(rare) == len(parts) and len(set(map(id, rare))) == 1
         with self._code.when(rare[0], rare=True) if may_skip else nullcontext():
@@ -34,6 +39,10 @@ class Sums:
                 total.value = where(within, before + part, before)
 
     def add(self, function: Function, returned: Any, within: Any) -> None:
+        self.combine(self.terms(function, returned), within)
+
+    def terms(self, function: Function, returned: Any) -> list[tuple[Variable, Any]]:
+        """Return each total, with what the function gives it."""
         is_named = isinstance(returned, Mapping)
         given = returned if is_named else dict(enumerate(returned if isinstance(returned, tuple) else [returned]))
         terms = {key: np.asarray(term, object) for key, term in given.items()}
@@ -44,8 +53,7 @@ class Sums:
                 self._totals[key] = np.array([*map(self._variable, term.flat)]).reshape(term.shape)
         if not is_alike or any(term.shape not in ((), self._totals[key].shape) for key, term in terms.items()):
             raise FunctionError(f"{name_of(function)} must return the same shapes for every source")
-        if terms:
-            self._combine([part for key, t in terms.items() for part in np.broadcast(self._totals[key], t)], within)
+        return [x for key, t in terms.items() for x in np.broadcast(self._totals[key], t) if self._counts(x[1])]
 
     def take(self) -> Any:
         """Return the totals as the function gave its terms, and set them to zero for the next cluster."""
@@ -66,7 +74,12 @@ class Best(Sums):
         with self._code.once():
             return self._code.variable(0, eltype, self._code.width)  # a real could not hold an id
 
-    def _combine(self, parts: list[tuple[Variable, Any]], within: Value) -> None:
+    def _counts(self, term: Any) -> bool:
+        return True
+
+    def combine(self, parts: list[tuple[Variable, Any]], within: Value) -> None:
+        if not parts:
+            return
         (best, merit), *_ = parts
         better = within & (best.value < merit)
         for total, part in parts:

@@ -17,6 +17,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -26,7 +27,7 @@ from muphys.domain.particles.cell_list import COLUMN, FIRST_CELL, HEIGHT, LOWEST
 from muphys.domain.particles.particles import Particles
 from muphys.domain.storage.buffer import PADDING, Buffer
 from muphys.kernels.backends.cpu.work_queue import WorkQueue
-from muphys.kernels.backends.neighbour_search import NeighbourSearch, Pair, Source, mean_scale
+from muphys.kernels.backends.neighbour_search import NeighbourSearch, Pair, Source, Visit, mean_scale
 from muphys.kernels.ir.builder import KernelBuilder
 from muphys.kernels.ir.functions import maximum, minimum, sqrt, where
 from muphys.kernels.ir.memory import Memory
@@ -35,6 +36,9 @@ from muphys.kernels.tracing.items import Part, span_of
 from muphys.kernels.tracing.particle_box import ParticleBox
 
 BATCH = 48  # candidates whose geometry is found at once; it must stay in the L1 cache
+SHORT = 45  # operations for a pair, up to which one loop finds the geometry and calls the function
+SHORT_WITH_NO_ROOT = 90  # the same, if the function does not ask for the distance
+MOST_TOTALS = 18  # that one loop adds to. Beyond half of AVX-512's registers, they would spill
 
 
 @dataclass(frozen=True)
@@ -214,24 +218,37 @@ class Clusters(NeighbourSearch):
     def read(self, row: Memory) -> Value:
         return row.load(self._cluster.first)
 
-    @contextmanager
-    def neighbours(self, source: Particles) -> Iterator[tuple[Value, Pair, Value]]:
+    def neighbours(self, source: Particles, visit: Visit) -> None:
         code = self.code
         search = self.sources[source]
         own = self.scales()
-        largest = None if own is None else code.across("fmax", where(code.first(self._cluster.count), own, 0))
-        total = search.candidates(self._cluster, largest)
-        batch = Batch(code)
         active = code.first(self._cluster.count)
+        largest = None if own is None else code.across("fmax", where(active, own, 0))
+        total = search.candidates(self._cluster, largest)
+
+        def candidate(n: Value) -> tuple[Value, Pair]:
+            return search.found[n], search.pair(self._cluster.fixed, own, search.found[n])
+
+        with code.trial() as one_loop, code.loop(0, total) as n:
+            j, pair = candidate(n)
+            totals = visit(j, pair, search.is_within(pair), None)
+        if one_loop.operations <= (SHORT if "distance" in vars(pair) else SHORT_WITH_NO_ROOT):
+            one_loop.keep()
+            return
+
+        # With 16 registers, even a part of the totals would spill.
+        passes = max(-(-totals // MOST_TOTALS), 1) if code.target.masked_stores else 1
+        batch = Batch(code)
         with code.loop(0, total, BATCH) as first:
             kept = code.variable(0)
             with code.loop(first, minimum(first + BATCH, total)) as n:
-                pair = search.pair(self._cluster.fixed, own, j := search.found[n])
+                j, pair = candidate(n)
                 batch.put(kept.value, j, pair)
                 kept.value += code.across("or", search.is_within(pair) & active)
-            with code.loop(0, kept.value) as n:
-                j, pair = batch.take(n)
-                yield j, pair, search.is_within(pair)
+            for start, stop in pairwise(totals * k // passes for k in range(passes + 1)):
+                with code.loop(0, kept.value) as n:
+                    j, pair = batch.take(n)
+                    visit(j, pair, search.is_within(pair), range(start, stop) if passes > 1 else None)
 
     def select(self, part: Part) -> bool:
         for search in self.sources.values():

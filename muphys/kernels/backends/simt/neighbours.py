@@ -12,7 +12,7 @@ from typing import Any
 from muphys.domain.particles.cell_list import COLUMN
 from muphys.domain.particles.particles import Particles
 from muphys.domain.storage.buffer import integers
-from muphys.kernels.backends.neighbour_search import NeighbourSearch, Pair, Source
+from muphys.kernels.backends.neighbour_search import NeighbourSearch, Source, Visit
 from muphys.kernels.ir.functions import maximum, sqrt, where
 from muphys.kernels.ir.memory import Memory
 from muphys.kernels.ir.value import Value
@@ -78,8 +78,7 @@ class Threads(NeighbourSearch):
         with self.code.when((rest := far * far - aside) > 0), self._around(source, 2, sqrt(rest)) as layers:
             yield source.in_layers(segment, *layers)
 
-    @contextmanager
-    def neighbours(self, source: Particles) -> Iterator[tuple[Value, Pair, Value]]:
+    def neighbours(self, source: Particles, visit: Visit) -> None:
         code = self.code
         tables = self.sources[source]
         own = self.scales()
@@ -93,7 +92,7 @@ class Threads(NeighbourSearch):
             with ranges(tables.farthest(own, ranges)) as (first, stop), code.loop(first, stop) as j:
                 within = tables.is_within(pair := tables.pair(self._fixed, own, j))
                 with code.when(within):
-                    yield j, pair, within
+                    visit(j, pair, within, None)
 
     def select(self, part: Part) -> bool:
         self._wanted.array[0] = {"internal": 0, "frontier": 1, "all": ALL}[part]
