@@ -21,7 +21,7 @@ def _draw_set(view: View, scenery: Sequence[Surface], plan: Plan, out: Path, poi
         case "lattice":
             lattice.draw(frames, domain.surface, list(domain.openings.values()), title, image, points)
         case "wall":
-            wall.draw(frames, view, domain.surface, title, image, plan.device.threads)
+            wall.draw(frames, view, domain.surface, title, image)
         case "lines":
             assert isinstance(view.items, Lines)
             lines.draw(frames, view.items, list(view.drawn), domain.surface, title, image)

@@ -1,6 +1,5 @@
 """A picture of a wall's last frame: each field on the surface itself, from the front and from behind."""
 
-from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,7 +14,6 @@ from muphys.geometry.queries.crossings import crossings
 from muphys.geometry.vessels.drawing import best_view, lighting
 from muphys.kernels.views.view import View
 from muphys.output.frames.file import frame_slabs, frame_times, frame_triangles
-from muphys.threads import in_threads
 
 PIXELS = 600  # along the longer side of a view
 SHOWN = (1, 99)  # percentiles of the area that the colours span
@@ -68,7 +66,7 @@ def _limits(values: Array, areas: Array) -> Array:
     return np.interp(np.array(SHOWN) / 100 * areas.sum(), np.cumsum(areas[order]), values[order])
 
 
-def draw(frames: Path, wall: View, surface: Surface, title: str, path: Path, threads: int) -> None:
+def draw(frames: Path, wall: View, surface: Surface, title: str, path: Path) -> None:
     from matplotlib.backends.backend_agg import FigureCanvasAgg
     from matplotlib.cm import ScalarMappable
     from matplotlib.colors import LogNorm, Normalize
@@ -78,8 +76,9 @@ def draw(frames: Path, wall: View, surface: Surface, title: str, path: Path, thr
     right, up, eye = best_view(surface)
     (frame,) = frame_slabs(frames, len(times) - 1, None)
     sides = np.array([[up, -right, eye], [up, right, -eye]])  # lying down, and rolled over
-    with threadpool_limits(1):  # the threads of BLAS would spin, and take the cores from these
-        views = list(in_threads(partial(seen_from, frame=frame, triangles=frame_triangles(frames)), sides, threads))
+    triangles = frame_triangles(frames)
+    with threadpool_limits(1):  # the threads of BLAS spin after a product, which slows a busy machine
+        views = [seen_from(side, frame, triangles) for side in sides]
     high, wide = views[0].is_covered.shape
     figure = Figure((12, 0.5 + len(wall.drawn) * np.clip(5.4 * high / wide, 1.4, 5)), dpi=110, layout="constrained")
     canvas = FigureCanvasAgg(figure)
