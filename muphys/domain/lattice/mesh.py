@@ -17,7 +17,7 @@ def _positions(starts: Array, stops: Array, origin: Array, spacing: float, rows:
         y = origin[1] + spacing * (start >> BITS & SIDE - 1)
         z = origin[2] + spacing * (start >> 2 * BITS)
         for key in range(start, stops[run]):
-            rows[row] = origin[0] + spacing * (key & SIDE - 1), y, z
+            rows[row, 0], rows[row, 1], rows[row, 2] = origin[0] + spacing * (key & SIDE - 1), y, z
             row += 1
 
 
