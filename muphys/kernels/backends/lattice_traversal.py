@@ -75,8 +75,17 @@ class LinkChunk:
 
     def item(self, slots: Mapping[str, Memory], **more: Callable[[], Any]) -> Item:
         """Return the links as a boundary condition sees them, with the populations in these slots."""
-        special = {name: partial(self._sweep.populations.picked, at) for name, at in slots.items()}
-        return Item(self.links, lambda row: row.load(self.number), self._sweep.trace, **special, **more)
+
+        def population(at: Memory) -> Value:
+            at.prefetch(AHEAD)
+            return self._sweep.populations.picked(at)
+
+        def read(row: Memory) -> Value:
+            row.prefetch(self.number + AHEAD)
+            return row.load(self.number)
+
+        special = {name: partial(population, at) for name, at in slots.items()}
+        return Item(self.links, read, self._sweep.trace, **special, **more)
 
 
 @contextmanager

@@ -105,6 +105,7 @@ class Stream(Stage):
         for boundary in self.boundaries:
             with link_chunks(sweep, boundary.links, *links_of(boundary.links)) as chunk:
                 incoming, opposite = chunk.slots(sweep.swapped)
+                incoming.prefetch(AHEAD)
                 link = chunk.item({"approaching": opposite})
                 sweep.populations.scatter(incoming, self._of_links(boundary, "enter", link, chunk), chunk.count)
                 assertions.write(boundary.links, chunk.number, chunk.count)

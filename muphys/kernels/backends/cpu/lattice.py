@@ -20,9 +20,8 @@ from muphys.kernels.ir.memory import Memory
 from muphys.kernels.ir.value import Value
 from muphys.kernels.tracing.items import Part, Trace, span_of
 
-RUNS_AHEAD, LINKS_AHEAD = 16, 256  # to prefetch
+RUNS_AHEAD = 16  # to prefetch
 RUN_LINES = 5  # of the table of runs, which are prefetched for each block
-CACHED_BLOCKS = 200  # up to which a lattice's tables stay in the cache
 LINE = 16  # 32-bit numbers in a cache line
 LONGEST_GAP = 16  # nodes that are evaluated in vain, where that saves starting another piece
 
@@ -88,19 +87,11 @@ class Blocks(LatticeTraversal):
             with code.when(whole < end):
                 at(whole, end & code.width - 1)
 
-    def _prefetch_tables(self, sweep: Sweep, block: Value, sets: Sequence[Links]) -> None:
-        """Fetch the runs and the links of a later block. The populations' rows take up the processor's prefetchers."""
-        code = sweep.code
+    def _prefetch_runs(self, code: KernelBuilder, block: Value) -> None:
+        """Fetch those of a later block. The populations' rows take up the processor's prefetchers."""
         runs = self.run(code, code.memory(self.lattice.block_runs)[block] + RUNS_AHEAD)
         for line in range(RUN_LINES):
             runs.prefetch(line * LINE)
-        for links in sets:
-            start, stop = _links(block, links)
-            with code.loop(start + LINKS_AHEAD, stop + LINKS_AHEAD, LINE) as number:
-                for row in LinkChunk(sweep, links, number, stop).slots(sweep.swapped):
-                    row.prefetch(0)
-                for buffer in (each for each in links.buffers.values() if each.shape[0] == 1):
-                    code.memory(buffer).prefetch(number)
 
     @contextmanager
     def slots(self, code: KernelBuilder, step: int) -> Iterator[tuple[Value, Value]]:
@@ -117,8 +108,7 @@ class Blocks(LatticeTraversal):
         shared = code.scratch(self.device.precision, BLOCK + LONGEST_RUN + 2 * PADDING, rules.shared)
         with (queue := WorkQueue(code)).numbers() as n:
             block = code.memory(lattice.block_order)[n]
-            with code.when(code.scalar(lattice.blocks) > CACHED_BLOCKS):
-                self._prefetch_tables(sweep, block, rules.links)
+            self._prefetch_runs(code, block)
             rules.enter(sweep, partial(_links, block))
 
             # The last chunk of a run reaches into the next run, whose loads would wait for that chunk's stores. So the
