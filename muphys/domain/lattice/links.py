@@ -6,7 +6,7 @@ from itertools import product
 
 import numpy as np
 
-from muphys.arrays import Array, count_below
+from muphys.arrays import Array
 from muphys.domain.decomposition.ownership import Ownership
 from muphys.domain.grid.keys import unpack
 from muphys.domain.grid.runs import Runs
@@ -90,9 +90,9 @@ class Links(ItemSet):
         is_cut[node, cuts.direction] = True
         return ~is_cut[node, (cuts.direction + half) % (2 * half)][self._mine]
 
-    def before(self, keys: Array) -> Array:
-        """Return how many links have a node whose key is smaller than each of these."""
-        return self._stretches.before(count_below(self.lattice.cuts.keys, keys))
+    def before(self, cuts: Array) -> Array:
+        """Return how many links come before each of these numbers among the lattice's cut links."""
+        return self._stretches.before(cuts)
 
     def beside(self, patches: Collection[int]) -> Array:
         """Whether each link's node also has a link through one of these patches."""

@@ -58,7 +58,8 @@ class _Pieces:
         first, last = nodes[begins], nodes[np.roll(begins, -1)] + 1
         places = np.cumsum(last - first) - (last - first)
         along = np.array([first, last]) - swept.firsts[run[begins]]
-        spans = [links.before(swept.starts[run[begins]] + along) for links in self._links]
+        cuts = count_below(self._lattice.cuts.keys, swept.starts[run[begins]] + along)
+        spans = [links.before(cuts) for links in self._links]
         self.table.point_at(np.vstack([run[begins], along, places, *spans]).T)
         self.count.array[0] = len(first)
         self.nodes = int(np.sum(last - first))

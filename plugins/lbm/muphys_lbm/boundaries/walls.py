@@ -100,13 +100,14 @@ def wall_boundary(
 
     A link with no fluid behind its node has nothing to interpolate from, and bounces back.
     """
-    c, d, interpolated = links.direction, links.fraction, links.backed & interpolated
+    d, interpolated = links.fraction, links.backed & interpolated
     if quadratic:
         d = np.minimum(d, LONGEST)
         links.declare(SLIP, 0)
     blend = np.where(interpolated, (1 - d) / (1 + d) if quadratic else (1 - 2 * d) / (1 + 2 * d), 0)
     links.declare(BLEND, blend)
     if velocity is not None:
+        c = links.direction
         factor = np.where(interpolated & quadratic, -3, -6)
         links.declare(SLIDING_TERM, factor * weight(c) * (1 + blend) * np.sum(c * velocity, axis=1))
     links.declare(REFLECTED, 0)
