@@ -20,7 +20,7 @@ from muphys.kernels.ir.memory import Memory
 from muphys.kernels.ir.value import Value
 from muphys.kernels.tracing.items import Part, Trace, span_of
 
-RUNS_AHEAD = 16  # to prefetch
+BLOCKS_AHEAD, RUNS_AHEAD = 32, 16  # to prefetch
 RUN_LINES = 5  # of the table of runs, which are prefetched for each block
 LINE = 16  # 32-bit numbers in a cache line
 LONGEST_GAP = 16  # nodes that are evaluated in vain, where that saves starting another piece
@@ -88,8 +88,11 @@ class Blocks(LatticeTraversal):
             with code.when(whole < end):
                 at(whole, end & code.width - 1)
 
-    def _prefetch_runs(self, code: KernelBuilder, block: Value) -> None:
-        """Fetch those of a later block. The populations' rows take up the processor's prefetchers."""
+    def _prefetch_tables(self, code: KernelBuilder, n: Value, block: Value, sets: Sequence[Links]) -> None:
+        """Fetch those of later blocks. The populations' rows take up the processor's prefetchers."""
+        code.memory(self.lattice.block_order).prefetch(n + BLOCKS_AHEAD)
+        for heads in self.lattice.block_runs, *(links.block_links for links in sets):
+            code.memory(heads).prefetch(block + BLOCKS_AHEAD)
         runs = self.run(code, code.memory(self.lattice.block_runs)[block] + RUNS_AHEAD)
         for line in range(RUN_LINES):
             runs.prefetch(line * LINE)
@@ -109,7 +112,7 @@ class Blocks(LatticeTraversal):
         shared = code.scratch(self.device.precision, BLOCK + LONGEST_RUN + 2 * PADDING, rules.shared)
         with (queue := WorkQueue(code)).numbers() as n:
             block = code.memory(lattice.block_order)[n]
-            self._prefetch_runs(code, block)
+            self._prefetch_tables(code, n, block, rules.links)
             rules.enter(sweep, partial(_links, block))
 
             # The last chunk of a run reaches into the next run, whose loads would wait for that chunk's stores. So the
