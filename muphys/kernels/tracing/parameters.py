@@ -210,7 +210,10 @@ class TracedParameters:
     def plain(self) -> Parameters:
         """Return them as they now are, for a function that runs as plain Python."""
         seen = Parameters()
-        vars(seen).update(zip(TIMES, self._code.clock.array, strict=False), **vars(self._parameters))
+        times = zip(TIMES, self._code.clock.array, strict=False)
+        vars(seen).update(
+            vars(self._parameters), **{name: x for name, x in times if not hasattr(self._parameters, name)}
+        )
         return seen
 
     def __getattr__(self, name: str) -> Any:
