@@ -154,8 +154,11 @@ class Bodies:
             **moving_particles.limits(sets.fluid),
         ).declare(state=["state", "poses", "kept", "loads", "contact_masses"], formerly={"contact_masses": "shares"})
         self._show(self.p.state)
+        self._from_lines = Parameters(loads=np.zeros((count, 6)), matrices=np.zeros((count, 6, 6)))  # within a step
         if self._rigging.lines:
             self._rigging.lines.begin(self.p.state, step)
+        else:
+            self._from_lines.declare()
 
     def _show(self, state: Array) -> None:
         extent = self._sets.fluid.extent
@@ -235,25 +238,29 @@ class Bodies:
                     moving_particles.unflattened(p.state[n]), body.mass, body.inertia
                 )
 
+    def _pull(self, clock: Clock, p: BodyState) -> None:
+        assert self._rigging.lines
+        found = self._from_lines
+        found.loads = found.matrices = 0
+        self._rigging.lines.pull(p.state, self._liquid.next_dt, found.loads, found.matrices)
+
     def _accelerate(self, totals: Array, p: BodyState) -> None:
         """Add the pressure's load, and solve for the accelerations. `loads` is then the rate of the momenta."""
-        step = self._liquid.next_dt
-        from_lines = np.zeros((len(totals), 6, 6))
-        if self._rigging.lines:
-            self._rigging.lines.pull(p.state, step, p.loads, from_lines)
+        from_lines = self._from_lines
+        p.loads += from_lines.loads
         accelerations = p.state[:, ACCELERATIONS].copy()
-        inverses = np.zeros_like(from_lines, accelerations.dtype)
+        inverses = np.zeros((len(totals), 6, 6), accelerations.dtype)
         equations = {}
         for n, body in self.floating.items():
             layer = added_mass.layer_of(totals[n])
-            damping = added_mass.grip(layer, body.mass, self._liquid) + from_lines[n]
+            damping = added_mass.grip(layer, body.mass, self._liquid) + from_lines.matrices[n]
             equations[n] = body.equation(
                 moving_particles.unflattened(p.state[n]), p.loads[n] + layer.load, layer.added, damping
             )
             inverses[n] = equations[n].inverse
             accelerations[n] = inverses[n] @ equations[n].load
         if self._rigging.joints:
-            self._rigging.joints.constrain(p.state, inverses, accelerations, step)
+            self._rigging.joints.constrain(p.state, inverses, accelerations, self._liquid.next_dt)
         for n, equation in equations.items():
             p.loads[n] = (equation.own @ accelerations[n] + equation.gyroscopic) * self.floating[n].free
         if self._liquid.delta_plus:  # the classic scheme's walls would feel them a step late
@@ -278,13 +285,19 @@ class Bodies:
             )
 
         sets = self._sets
-        is_rigged = bool(self._rigging.lines or self._rigging.joints)  # their solvers run on the host
         by_body = partial(Reduce, by=BODY, groups=len(self._drawn), parameters=self.p, phase="forces")
         noting = partial(by_body, compiled=self._is_compiled)
-        solving = partial(by_body, compiled=self._is_compiled and not is_rigged)
+        solving = partial(
+            by_body, compiled=self._is_compiled and not self._rigging.joints
+        )  # their solver is the host's
         return [
             *(stage for each in sets.moving for stage in loading(each, sets, self._liquid, phase="forces")),
             collisions.collision_stage(sets.moving[1], sets.skin, self.p),
+            *(
+                [Host("pull on the lines", self._pull, parameters=self.p, phase="forces")]
+                if self._rigging.lines
+                else []
+            ),
             noting(
                 "sum the liquid's loads",
                 partial(force_and_moment, sets.moving[0]),
