@@ -58,7 +58,10 @@ class Seconds(NamedTuple):
 
 
 def stage_seconds(plan: Plan, least: float = 1.0) -> Array:
-    """Step the case for at least so many seconds, and return what each stage takes of a step."""
+    """Step the case for at least so many seconds, and return what each stage takes of a step.
+
+    One that is too rare to come round in that time is timed in the first step, in which all run.
+    """
     loop = TimeLoop(plan)
     steps, period = 0, longest_period(plan)
     loop.step()
@@ -66,7 +69,8 @@ def stage_seconds(plan: Plan, least: float = 1.0) -> Array:
     while not steps or steps % period or time.perf_counter() - start < least:
         loop.step()
         steps += 1
-    return (np.array(loop.seconds) - before) / steps
+    every = np.array([entry.every for entry in plan.step])
+    return np.where(every > steps, before / every, (np.array(loop.seconds) - before) / steps)
 
 
 class Stopwatch:

@@ -11,7 +11,17 @@ from stops import pipe, run
 
 from muphys import load_case
 from muphys.parallel.devices import device_for
-from muphys.schedule.performance_model import EXCHANGE, LAUNCH, POSTING, STEP, Cluster, Seconds, Shares, predict_step
+from muphys.schedule.performance_model import (
+    EXCHANGE,
+    LAUNCH,
+    POSTING,
+    STEP,
+    Cluster,
+    Seconds,
+    Shares,
+    predict_step,
+    stage_seconds,
+)
 from muphys.schedule.plan import make_plan
 
 
@@ -80,6 +90,13 @@ def test_ranks_that_share_this_machine_are_timed_on_as_many_of_its_cores(cli, mo
     efficiencies = [int(re.findall(r"efficiency of (\d+)%", words)[0]) for words in (here, apart)]
     assert timed == [1, 2, 1] and "2 rank(s) here" in here and "rank(s) here" not in apart
     assert efficiencies == pytest.approx([50, 100], abs=4)
+
+
+def test_a_stage_that_is_too_rare_to_come_round_is_still_timed():
+    case = load_case("pipe")
+    plan = make_plan(case, device_for(case, 1))
+    assert max(entry.every for entry in plan.step) > 12
+    assert stage_seconds(plan, least=0).min() > 0
 
 
 def test_a_plan_labels_its_prediction_and_writes_nothing(cli, tmp_path):
