@@ -25,16 +25,9 @@ Writer = Callable[["KernelBuilder"], None]  # of a kernel for one thread
 Lines = list["str | Lines"]  # instructions, and bookmarks that hold more of them
 
 
-class _Rare(list["str | Lines"]):
-    """The lines of a branch that is seldom taken."""
-
-
-def _flattened(lines: Lines, *, with_rare: bool = True) -> Iterator[str]:
+def _flattened(lines: Lines) -> Iterator[str]:
     for line in lines:
-        if isinstance(line, str):
-            yield line
-        elif with_rare or not isinstance(line, _Rare):
-            yield from _flattened(line, with_rare=with_rare)
+        yield from [line] if isinstance(line, str) else _flattened(line)
 
 
 class Trial:
@@ -46,9 +39,9 @@ class Trial:
 
     @property
     def operations(self) -> int:
-        """About how many it has on SIMD floats outside rare branches, before any are found to be repeated or unused."""
+        """About how many it has on SIMD floats, before any are found to be repeated or unused."""
         starts = tuple(f"{name} {self._vector}" for name in ("fadd", "fmul", "fdiv", "call"))
-        return sum(line.partition(" = ")[2].startswith(starts) for line in _flattened(self.lines, with_rare=False))
+        return sum(line.partition(" = ")[2].startswith(starts) for line in _flattened(self.lines))
 
     def keep(self) -> None:
         self._place.append(self.lines)
@@ -230,12 +223,7 @@ class KernelBuilder:
         if rare:
             condition = self.call("llvm.expect.i1", "i1", 1, condition, self.value(0, "i1"))
         self.do(f"br {condition}, label %{then}, label %{after}\n{then}:")
-        outside = self._lines
-        if rare:
-            self._lines = _Rare()
-            outside.append(self._lines)
         yield
-        self._lines = outside
         self.do(f"br label %{after}\n{after}:")
 
     @contextmanager

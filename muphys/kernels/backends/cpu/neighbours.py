@@ -37,7 +37,6 @@ from muphys.kernels.tracing.particle_box import ParticleBox
 
 BATCH = 48  # candidates whose geometry is found at once; it must stay in the L1 cache
 SHORT = 45  # operations for a pair, up to which one loop finds the geometry and calls the function
-SHORT_WITH_NO_ROOT = 90  # the same, if the function does not ask for the distance
 MOST_TOTALS = 18  # that one loop adds to. Beyond half of AVX-512's registers, they would spill
 
 
@@ -231,8 +230,10 @@ class Clusters(NeighbourSearch):
 
         with code.trial() as one_loop, code.loop(0, total) as n:
             j, pair = candidate(n)
+            for value in (x for x in (*pair.r, pair.scale, pair.square) if isinstance(x, Value)):
+                value.factors = ()  # rounded as in a batch, so that the choice of loops changes no bit
             totals = visit(j, pair, search.is_within(pair), None)
-        if one_loop.operations <= (SHORT if "distance" in vars(pair) else SHORT_WITH_NO_ROOT):
+        if one_loop.operations <= SHORT:
             one_loop.keep()
             return
 
