@@ -24,7 +24,7 @@ class Summing(kit.Physics):
 
 def summed():
     cube = {"shape": "box", "from": [0, 0, 0], "to": [1, 1, 1]}
-    case = {"run": {"steps": 1}, "domain": {"geometry": cube, "spacing": 0.1}, "summing": {}}
+    case = {"run": {"steps": 1}, "domain": {"geometry": cube, "spacing": 0.11}, "summing": {}}
     with muphys.Simulation(case, plugins=[{"summing": Summing}], threads=1) as simulation:
         simulation.step()
         return simulation["beads", "totals"]
