@@ -1,5 +1,6 @@
 """Runs of tasks with no host call give what Python gives, task by task, and leave Python out."""
 
+import sys
 from types import SimpleNamespace
 from unittest import mock
 
@@ -11,6 +12,7 @@ from samples import CASES
 
 import muphys
 from muphys import kit
+from muphys.kernels.backends.cuda import ptx
 from muphys.schedule import loop
 from muphys.schedule.executor import Executor
 
@@ -147,6 +149,7 @@ def test_a_control_sets_parameters_in_float64_for_the_kernels_and_the_host(devic
         (lambda clock, p: {"total": 1.0}, "is compiled, and can return nothing. Assign to parameters"),
         (lambda clock, p: setattr(p, "fixed", 1.0), "the parameter fixed is a constant"),
         (lambda clock, p: setattr(p, "total", max(p.total, 1)), "cannot steer `if`"),
+        (lambda clock, p: p.gains.__setitem__(0, 1.0) or p.gains[clock.step % 2], "must now be a plain number"),
         (lambda clock, p: setattr(clock, "time_step", clock.time_step / 2), "without reading it first"),
         (lambda clock, p: setattr(clock, "time_step", 0.1), "sets the time step of a model that fixes it"),
     ],
@@ -245,6 +248,16 @@ def test_a_gpu_queues_a_graph_for_each_step_and_waits_once_for_all(name):
         assert standin.counts.graphs == steps - 1 and standin.counts.captures <= 4
         assert standin.counts.waits == len(standin.counts.downloads) == 1
         assert len(standin.counts.launches) <= steps * (7 if name == "vessel" else 20)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="the test extra has ptxas only on Linux")
+def test_ptxas_takes_every_kernel_of_a_graph():
+    with standing_in("standin"), rising(Slowing, device="cuda") as slowing, controlled(follow, "cuda") as waving:
+        standin.counts.clear()
+        for simulation in slowing, waving:
+            simulation.step(5)
+        texts = {launch.text for launch in standin.counts.launches}
+    assert len(texts) > 8 and all(ptx.resources(ptx.to_ptx(text, 80), 80).registers for text in texts)
 
 
 def test_a_gpu_stops_at_the_step_of_a_failure_as_python_does():

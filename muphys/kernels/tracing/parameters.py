@@ -36,6 +36,8 @@ class Lookup:
 
     def __getitem__(self, group: Any) -> Any:
         if isinstance(group, Value):
+            if (traced := assignments.current.get()) and any(each is self.buffer for each, *_ in traced.changes()):
+                raise FunctionError("a Control has assigned to this Lookup, so its index must now be a plain number")
             return builder_of(group).look_up(self.buffer, group)
         return _numbers(self.buffer)[group]
 
@@ -223,7 +225,7 @@ class TracedParameters:
             with code.once():
                 return code.scalar(code.clock, TIMES.index(name)).to(code.real)
         value = getattr(parameters, name)
-        if name not in parameters._buffers:
+        if name not in parameters._buffers or (name in parameters._arrays and assignments.current.get()):
             return _with_live_arrays(value, code)
         self.__dict__[name] = _read_at_launch(code, parameters._buffers[name], np.shape(value))
         return self.__dict__[name]

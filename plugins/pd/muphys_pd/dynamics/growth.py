@@ -5,7 +5,7 @@ import math
 from muphys.kit import (
     Array,
     Clock,
-    Host,
+    Control,
     Lookup,
     Map,
     Parameters,
@@ -98,13 +98,13 @@ def growth_stages(
 
     def advance_scale(clock: Clock, p: Growth) -> None:
         p.steps_done = p.steps_done + 1
-        remaining = max(1 - p.steps_done / (steps * (1 - EQUILIBRATION)), 0.0)
+        remaining = maximum(1 - p.steps_done / (steps * (1 - EQUILIBRATION)), 0.0)
         p.scale = 1 - (1 - scale) * remaining * remaining  # slowest when it is most crowded
-        p.growing = float(p.steps_done <= steps)
-        p.ending = float(p.steps_done == steps)
+        p.growing = where(p.steps_done <= steps, 1.0, 0.0)
+        p.ending = where(p.steps_done == steps, 1.0, 0.0)
 
     before: list[Stage] = [
-        Host("pace the growth", advance_scale, parameters=p, phase="prepare"),
+        Control("pace the growth", advance_scale, parameters=p, phase="prepare"),
         Map("swell the cells", inflate, cells, [SEMI_AXES], parameters=p, phase="prepare"),
     ]
     writes = [VELOCITY, SPIN, ANGULAR_VELOCITY]
