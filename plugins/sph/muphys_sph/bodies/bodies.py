@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import partial
-from typing import Unpack
+from typing import Any, Unpack
 
 import numpy as np
 
@@ -154,7 +154,10 @@ class Bodies:
             **moving_particles.limits(sets.fluid),
         ).declare(state=["state", "poses", "kept", "loads", "contact_masses"], formerly={"contact_masses": "shares"})
         self._show(self.p.state)
-        self._from_lines = Parameters(loads=np.zeros((count, 6)), matrices=np.zeros((count, 6, 6)))  # within a step
+        # These two are found afresh in each step, so no checkpoint holds them.
+        vectors, matrices = np.zeros((count, 6)), np.zeros((count, 6, 6))
+        self._solved = Parameters(inverses=matrices, own=matrices, gyroscopic=vectors, accelerations=vectors)
+        self._from_lines = Parameters(loads=vectors, matrices=matrices)
         if self._rigging.lines:
             self._rigging.lines.begin(self.p.state, step)
         else:
@@ -208,10 +211,13 @@ class Bodies:
         """A kernel has its code once for each body, so tracing it for a crowd would take too long."""
         return len(self._drawn) <= MOST_COMPILED
 
+    @property
+    def _shape(self) -> type[Host]:
+        return Control if self._is_compiled else Host
+
     def moving(self, part: float, **when: Unpack[Timing]) -> list[Stage]:
         """Return the stages that take the bodies through this part of a step."""
-        shape = Control if self._is_compiled else Host
-        hosts: list[Stage] = [shape("move the solids", partial(self._move, part), parameters=self.p, **when)]
+        hosts: list[Stage] = [self._shape("move the solids", partial(self._move, part), parameters=self.p, **when)]
         if part == 1:
             hosts += [paddle.steering(self.p, **when) for paddle in self._absorbing.values()]
         if part == 1 and (lines := self._rigging.lines):
@@ -245,26 +251,31 @@ class Bodies:
         self._rigging.lines.pull(p.state, self._liquid.next_dt, found.loads, found.matrices)
 
     def _accelerate(self, totals: Array, p: BodyState) -> None:
-        """Add the pressure's load, and solve for the accelerations. `loads` is then the rate of the momenta."""
-        from_lines = self._from_lines
-        p.loads += from_lines.loads
-        accelerations = p.state[:, ACCELERATIONS].copy()
-        inverses = np.zeros((len(totals), 6, 6), accelerations.dtype)
-        equations = {}
+        """Add the pressure's load, and solve for the accelerations that the bodies would have with no joints."""
+        from_lines, solved = self._from_lines, self._solved
+        solved.accelerations = p.state[:, ACCELERATIONS]
         for n, body in self.floating.items():
             layer = added_mass.layer_of(totals[n])
             damping = added_mass.grip(layer, body.mass, self._liquid) + from_lines.matrices[n]
-            equations[n] = body.equation(
-                moving_particles.unflattened(p.state[n]), p.loads[n] + layer.load, layer.added, damping
-            )
-            inverses[n] = equations[n].inverse
-            accelerations[n] = inverses[n] @ equations[n].load
-        if self._rigging.joints:
-            self._rigging.joints.constrain(p.state, inverses, accelerations, self._liquid.next_dt)
-        for n, equation in equations.items():
-            p.loads[n] = (equation.own @ accelerations[n] + equation.gyroscopic) * self.floating[n].free
+            load = p.loads[n] + from_lines.loads[n] + layer.load
+            equation = body.equation(moving_particles.unflattened(p.state[n]), load, layer.added, damping)
+            solved.inverses[n], solved.own[n] = equation.inverse, equation.own
+            solved.gyroscopic[n] = equation.gyroscopic
+            solved.accelerations[n] = equation.inverse @ equation.load
+        if not self._rigging.joints:
+            self._take_the_accelerations(p)
+
+    def _constrain(self, clock: Clock, p: BodyState) -> None:
+        assert self._rigging.joints
+        self._rigging.joints.constrain(p.state, self._solved.inverses, self._solved.accelerations, self._liquid.next_dt)
+
+    def _take_the_accelerations(self, p: BodyState) -> None:
+        """`loads` is then the rate of the momenta."""
+        solved = self._solved
+        for n, body in self.floating.items():
+            p.loads[n] = (solved.own[n] @ solved.accelerations[n] + solved.gyroscopic[n]) * body.free
         if self._liquid.delta_plus:  # the classic scheme's walls would feel them a step late
-            p.state[:, ACCELERATIONS] = accelerations
+            p.state[:, ACCELERATIONS] = solved.accelerations
             self._show(p.state)
 
     def loading(self) -> list[Stage]:
@@ -285,29 +296,27 @@ class Bodies:
             )
 
         sets = self._sets
-        by_body = partial(Reduce, by=BODY, groups=len(self._drawn), parameters=self.p, phase="forces")
-        noting = partial(by_body, compiled=self._is_compiled)
-        solving = partial(
-            by_body, compiled=self._is_compiled and not self._rigging.joints
-        )  # their solver is the host's
+        common: dict[str, Any] = {"parameters": self.p, "phase": "forces"}
+        by_body = partial(
+            Reduce, by=BODY, groups=len(self._drawn), compiled=self._is_compiled, parameters=self.p, phase="forces"
+        )
+        joining = [
+            Host("hold the joints", self._constrain, **common),
+            self._shape("accelerate the solids", lambda _, p: self._take_the_accelerations(p), **common),
+        ]
         return [
             *(stage for each in sets.moving for stage in loading(each, sets, self._liquid, phase="forces")),
             collisions.collision_stage(sets.moving[1], sets.skin, self.p),
-            *(
-                [Host("pull on the lines", self._pull, parameters=self.p, phase="forces")]
-                if self._rigging.lines
-                else []
-            ),
-            noting(
+            *([Host("pull on the lines", self._pull, **common)] if self._rigging.lines else []),
+            by_body(
                 "sum the liquid's loads",
                 partial(force_and_moment, sets.moving[0]),
                 sets.moving[0],
                 partial(self._note, False),
             ),
-            (noting if self._liquid.delta_plus else solving)(
-                "sum the contacts", on_skin, sets.moving[1], partial(self._note, True)
-            ),
-            *(solving("sum the pressures", added_mass.element_sums, x, self._accelerate) for x in sets.moving[2:]),
+            by_body("sum the contacts", on_skin, sets.moving[1], partial(self._note, True)),
+            *(by_body("sum the pressures", added_mass.element_sums, x, self._accelerate) for x in sets.moving[2:]),
+            *(joining if self._rigging.joints else []),
         ]
 
     def poses(self) -> Array:
