@@ -1,7 +1,7 @@
 """The name that annotations use for a NumPy array, and the few operations that NumPy lacks."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +18,11 @@ def distinct(values: Array) -> Array:
     """The same as `np.unique`, whose hash table is ten times as slow on many whole numbers."""
     values = np.sort(values, axis=None)
     return values[np.append(True, values[1:] != values[:-1])[: len(values)]]
+
+
+def slabs(count: int, size: int) -> Iterator[slice]:
+    """Cut range(count) into parts of at most this size."""
+    return (slice(first, min(first + size, count)) for first in range(0, count, size))
 
 
 def stable_order(values: Array) -> Array:

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from muphys.arrays import Array, distinct, even_edges
+from muphys.arrays import Array, distinct, even_edges, slabs
 from muphys.domain.decomposition.ownership import Ownership
 from muphys.domain.domain import Domain
 from muphys.domain.grid.keys import SIDE, unpack
@@ -42,10 +42,6 @@ def _hash_table(keys: Array, values: Array, default: int) -> tuple[Array, int]:
     table = np.tile([-1, default], (max(mask, places.max(initial=0)) + 2, 1))
     table[places] = np.stack([keys, values], axis=1)[order]
     return table, mask
-
-
-def _slabs(count: int, size: int) -> Iterator[slice]:
-    return (slice(first, min(first + size, count)) for first in range(0, count, size))
 
 
 class Footprint:
@@ -144,7 +140,7 @@ class Footprint:
         offsets = np.indices([side, side, 1]).reshape(3, -1).T[:, ::-1] - self.width // 2
         along = np.arange(side)[:, None] * [1, 0, 0]
         wet, starts = [NONE], [np.zeros((0, 3), np.int64)]
-        for some in _slabs(len(tiles), SLAB // side**3 + 1):
+        for some in slabs(len(tiles), SLAB // side**3 + 1):
             firsts = (unpack(tiles[some])[:, None] * WIDTH + offsets).reshape(-1, 3)
             nodes = firsts[:, None] + along
             rows = np.flatnonzero(np.any((self.lattice.slots_at(nodes) >= 0) | self._are_elsewhere(nodes), axis=1))
@@ -205,7 +201,7 @@ class Footprint:
         wet = self._lay_lines(tiles)
         lines, size = self._lines, self.side**2
         of_records, elsewhere = np.empty(lines.count, np.int32), [NONE]
-        for some in _slabs(lines.count, SLAB):
+        for some in slabs(lines.count, SLAB):
             nodes = lines.coordinates(np.arange(some.start, some.stop))
             of_records[some] = lattice.slots_at(nodes)
             elsewhere.append(some.start + np.flatnonzero(self._are_elsewhere(nodes)))

@@ -6,7 +6,7 @@ any window is consecutive records. Along a periodic x, the padding repeats nodes
 
 import numpy as np
 
-from muphys.arrays import Array, count_below, distinct
+from muphys.arrays import Array, count_below, distinct, spread
 from muphys.domain.grid.keys import pack, unpack
 from muphys.domain.grid.runs import Runs
 
@@ -40,7 +40,7 @@ def in_pieces(slots: Array, records: Array, images: Array, lanes: int) -> tuple[
     """
     heads = np.flatnonzero((np.diff(slots, prepend=-2) != 1) | (np.diff(records, prepend=-2) != 1))
     counts = -(-np.diff(heads, append=len(slots)) // lanes)
-    firsts = np.repeat(heads - lanes * (np.cumsum(counts) - counts), counts) + lanes * np.arange(counts.sum())
+    firsts = np.repeat(heads, counts) + lanes * spread(np.zeros_like(counts), counts)
     imaged, further = images[np.argsort(images[:, 0], kind="stable")].T
     table = np.zeros((len(firsts) + 1, COLUMNS), np.int32)
     table[:-1, SLOT] = slots[firsts]

@@ -10,12 +10,12 @@ make each list a range, so one array serves as both, and no cell can overflow:
     GRIDMAT[c][n] = gridmat[c] + n        NGRID[c] = gridmat[c + 1] - gridmat[c]
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from muphys.arrays import Array
+from muphys.arrays import Array, slabs
 from muphys.domain.grid.keys import BITS
 from muphys.domain.particles.extent import LAYERS, Extent
 from muphys.domain.storage.memory_space import MemorySpace
@@ -41,14 +41,10 @@ def cell_of(key: Any, layers: Any) -> Any:
     return key & -(2**32) | (key & 2**32 - 1) * layers >> 32
 
 
-def _slabs(count: int, space: MemorySpace) -> Iterator[slice]:
-    return (slice(first, first + space.slab) for first in range(0, count, space.slab))
-
-
 def sort_keys(fixed: Array, extent: Extent, space: MemorySpace) -> Array:
     across, deep, _ = extent.cells.tolist()
     keys = space.xp.empty(fixed.shape[1], np.int64)
-    for slab in _slabs(len(keys), space):
+    for slab in slabs(len(keys), space.slab):
         keys[slab] = key_of((fixed[:, slab] >> 8 * fixed.itemsize - 32).astype(np.int64), across, deep)
     return keys
 
@@ -87,7 +83,7 @@ def build(keys: Array, extent: Extent, space: MemorySpace, kinds: Array | None =
     last = -2 * GAP
     layers = 0
     lowest, first_cells, starts = ([xp.zeros(0, kind)] for kind in (np.int64, np.int64, np.int32))
-    for slab in _slabs(len(keys), space):
+    for slab in slabs(len(keys), space.slab):
         cells = cell_of(keys[slab], extent.cells[2])
         rises = np.diff(cells, prepend=last)
         ends = rises > GAP

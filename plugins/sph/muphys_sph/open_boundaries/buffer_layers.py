@@ -98,7 +98,7 @@ class BufferLayers:
     def _wet_area(self, n: int, p: Layers) -> float:
         """Return the flow through an opening, over its mean speed."""
         boundary = self.boundaries[n]
-        heights, counts = np.unique(boundary.points[:, 2] - boundary.foot, return_counts=True)
+        heights, _, counts = boundary.heights
         return boundary.area * sum(
             count * self._relative_speed(n, x, p) for x, count in zip(heights, counts, strict=True)
         )
@@ -150,7 +150,7 @@ class BufferLayers:
         come in at one place while it leaves at another. Only an empty row then follows the mean.
         """
         boundary = self.boundaries[n]
-        heights, of_rows = np.unique(boundary.points[:, 2] - boundary.foot, return_inverse=True)
+        heights, of_rows, _ = boundary.heights
         relative = self._relative_speed(n, heights, p)[of_rows]
         gaps[:] = np.maximum(gaps + relative * p.travel[n], 0)
         speeds: Array = p.speeds[n] * relative

@@ -63,6 +63,11 @@ class OpenBoundary:
         return self.settings.flow is not None and self.settings.level is None and has_room and not self.inward[2]
 
     @cached_property
+    def heights(self) -> tuple[Array, Array, Array]:
+        """Return the distinct heights of the rows over the foot; which of them each row has; and their counts."""
+        return np.unique(self.points[:, 2] - self.foot, return_inverse=True, return_counts=True)
+
+    @cached_property
     def _critical_flows(self) -> tuple[Array, Array]:
         """Return the critical discharge over √g, √(A³ / B), at the level of each row's top; and those levels."""
         height = np.abs(self.steps[:, 2]).sum()
