@@ -1,7 +1,7 @@
 """The name that annotations use for a NumPy array, and the few operations that NumPy lacks."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -94,3 +94,20 @@ class Rows(NamedTuple):
     @classmethod
     def of(cls, array: Array) -> "Rows":
         return cls(len(array), lambda first, last: array[first:last])
+
+    def part(self, rows: slice) -> "Rows":
+        start, stop, _ = rows.indices(self.length)
+        return Rows(stop - start, lambda first, last: self.between(start + first, start + last))
+
+
+def end_to_end(parts: Sequence[Rows]) -> Rows:
+    edges = np.cumsum([0, *(part.length for part in parts)]).tolist()
+
+    def between(first: int, last: int) -> Array:
+        spans = [
+            (max(first - start, 0), min(last - start, part.length)) for start, part in zip(edges, parts, strict=False)
+        ]
+        found = [part.between(*span) for part, span in zip(parts, spans, strict=True) if span[0] < span[1]]
+        return found[0] if len(found) == 1 else np.concatenate(found)
+
+    return Rows(edges[-1], between)

@@ -4,7 +4,7 @@ This class is one process alone, which needs no MPI. `muphys.parallel.mpi` has t
 several. Unless an operation names its peers, every rank must call it, in the same order.
 """
 
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
@@ -43,6 +43,15 @@ class Ranks:
     def bcast(self, make: Callable[[], T]) -> T:
         """Call `make` on the root rank alone, and give every rank the result."""
         return make()
+
+    def scatter(self, make: Callable[[], Sequence[T]]) -> T:
+        """Call `make` on the root rank alone, and give each rank its own element of the result."""
+        return self.sparse_alltoall(dict(enumerate(make())) if self.is_root else {})[0]
+
+    def count_before(self, count: int) -> tuple[int, int]:
+        """Return the sum of the counts of the ranks before this one, which is an exclusive scan; and that of all."""
+        counts = self.allreduce(np.where(np.arange(self.size) == self.rank, count, 0))
+        return int(counts[: self.rank].sum()), int(counts.sum())
 
     def sparse_alltoall(self, messages: Mapping[int, T]) -> dict[int, T]:
         """Send each message to the rank that it is listed under. Return those that arrive, by sender."""

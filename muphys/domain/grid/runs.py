@@ -54,6 +54,11 @@ class Runs:
         starts = self.starts[low : high + 1] + (edges[:-1] - firsts[low : high + 1])
         return Runs(starts, starts + np.diff(edges))
 
+    def in_range(self, low: int, high: int) -> "Runs":
+        """Return the nodes whose keys are in [low, high)."""
+        some = self[np.searchsorted(self.stops, low, "right") : np.searchsorted(self.starts, high)]
+        return Runs(np.maximum(some.starts, low), np.minimum(some.stops, high)) if low < high else self[:0]
+
     def holding(self, keys: Array) -> Array:
         """Return the run that holds each key, or -1."""
         run = count_below(self.starts, keys, or_equal=True) - 1

@@ -52,7 +52,7 @@ class Lines(ItemSet):
 
     def mesh(self) -> Mesh:
         cells = np.column_stack([self.tree.parents, np.arange(self.count)])[1:]
-        return Mesh(Rows.of(self.tree.positions), Rows.of(cells), "line")
+        return Mesh(Rows.of(self.positions(self.numbers())), Rows.of(cells[: self.held]), "line")
 
 
 def _crossings(tree: Centrelines, origin: Array, normal: Array) -> Array:

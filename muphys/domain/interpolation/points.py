@@ -137,7 +137,7 @@ class Points(ItemSet):
         return count == self.count and counters.items() <= self.counters().items()
 
     def mesh(self) -> Mesh:
-        return Mesh(Rows.of(self.everywhere), Rows.of(self.triangles), "triangle")
+        return Mesh(super().mesh().points, Rows.of(self.triangles), "triangle")
 
     def memory_bytes(self) -> int:
         return (
@@ -192,7 +192,7 @@ def wall_points(
     where, outward = mesh.vertices[used], unit(np.column_stack(normals))
     read_at = _off_the_rims(where, outward, lattice, domain) if off_rims else where
     points = Points(name, lattice, domain, where, areas, outward, True, read_at)
-    points.triangles = corners.astype(np.int32)
+    points.triangles = corners[domain.portion(len(corners))].astype(np.int32)
     return points
 
 

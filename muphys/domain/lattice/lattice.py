@@ -20,7 +20,7 @@ from muphys.domain.decomposition.ownership import Ownership
 from muphys.domain.decomposition.routing import routed_nodes
 from muphys.domain.decomposition.tile_graph import lattice_census, lattice_graph
 from muphys.domain.grid.keys import SIDE, Grid, pack, unpack
-from muphys.domain.grid.runs import Runs, united
+from muphys.domain.grid.runs import Runs
 from muphys.domain.grid.tiles import WIDTH, TileGraph, Tiles, tile_grid
 from muphys.domain.grid.voxelise import Cuts
 from muphys.domain.lattice import mesh, tables
@@ -235,8 +235,7 @@ class Lattice(ItemSet):
         return f"{counted:,} nodes in {self._tile_count:,} tiles"
 
     def mesh(self) -> Mesh:
-        fluid = united(list(self.ranks.sparse_alltoall({0: self.fluid}).values()))
-        return Mesh(mesh.points(fluid, self.grid), mesh.cells(fluid), "voxel")
+        return mesh.slab(self.fluid, self.grid, self.ranks)
 
     def interpolation(self, point: Array) -> tuple[Array, Array]:
         """Trilinear, among the corners that are fluid."""

@@ -1,19 +1,19 @@
 """Nested lattices, as the one set that frames, probes and scripts see."""
 
 from collections.abc import Sequence
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from muphys.arrays import Array, Rows
+from muphys.arrays import Array, Rows, end_to_end
 from muphys.case.units import show
+from muphys.domain.decomposition.collectives import key_ranges
 from muphys.domain.decomposition.ownership import Ownership
 from muphys.domain.grid.keys import unpack
-from muphys.domain.grid.runs import Runs, parent_keys
+from muphys.domain.grid.runs import Runs, children, parent_keys
 from muphys.domain.lattice import mesh
 from muphys.domain.lattice.components import labels
-from muphys.domain.lattice.lattice import CORNERS, SLAB, Lattice
+from muphys.domain.lattice.lattice import CORNERS, Lattice
 from muphys.domain.refinement.regions import Regions
 from muphys.domain.storage.fields import ItemSet, Mesh, is_sampled
 from muphys.domain.storage.tables import Table
@@ -29,20 +29,6 @@ class Border(NamedTuple):
     inner: int  # the patch of its links, which lead into the finer level
     outer: int  # that of the finer level's links
     middle: Array  # points half way across the overlap, which have nodes of both levels around them
-
-
-def _end_to_end(parts: Sequence[Rows]) -> Rows:
-    edges = np.cumsum([0, *(part.length for part in parts)]).tolist()
-
-    def between(first: int, last: int) -> Array:
-        spans = [
-            (max(first - start, 0), min(last - start, part.length)) for start, part in zip(edges, parts, strict=False)
-        ]
-        return np.concatenate(
-            [part.between(*span) for part, span in zip(parts, spans, strict=True) if span[0] < span[1]]
-        )
-
-    return Rows(edges[-1], between)
 
 
 class NestedLattice(ItemSet):
@@ -147,36 +133,40 @@ class NestedLattice(ItemSet):
         parts = ", ".join(f"{leaves.count:,} at {show(level.grid.spacing, 'm')}" for level, leaves in each)
         return f"{counted:,} nodes in {len(self.levels)} level(s): {parts}"
 
-    def _cells_between(self, level: int) -> Array:
-        """Return the ids of the corners of the cells that join a level to the coarser one. Some corners coincide."""
+    def _numbers(self, ids: Array) -> Array:
+        """Return the places of some leaves in the order of all the ranks' leaves."""
+        each = zip(self.leaves, self.strides, strict=True)
+        return sum((leaves.before(-(-ids // stride)) for leaves, stride in each), np.zeros_like(ids))
+
+    def _lows_between(self, level: int) -> Runs:
+        """Return the low corners of the cells that join a level to the coarser one."""
         leaves = lows = self.leaves[level]
         for corner in mesh.CORNERS[[1, 2, 4]]:
             lows |= Runs(lows.starts - corner, lows.stops - corner)
-        found = [np.zeros((0, 8), np.int64)]
-        for slab in (lows - mesh.whole_cubes(leaves)).slabs(SLAB // 8):
-            keys = slab.keys()[:, None] + mesh.CORNERS
-            coarser = parent_keys(keys)
-            is_own, is_coarser = leaves.holding(keys) >= 0, self.leaves[level - 1].holding(coarser) >= 0
-            found.append(self.strides[level] * np.where(is_own, keys, 2 * coarser)[np.all(is_own | is_coarser, axis=1)])
-        return np.concatenate(found)
+        return (lows - mesh.whole_cubes(leaves)) & mesh.whole_cubes(leaves | children(self.leaves[level - 1]))
+
+    def _cells(self, level: int, lows: Runs) -> Rows:
+        """A corner that is no leaf of the level lies in one of the coarser level, so some corners coincide."""
+
+        def between(first: int, last: int) -> Array:
+            keys = lows.numbered(first, last).keys() + mesh.CORNERS[HEXAHEDRON, None]
+            is_coarser = self.leaves[level].holding(keys) < 0
+            keys[is_coarser] = 2 * parent_keys(keys[is_coarser])
+            return self._numbers(self.strides[level] * keys).T
+
+        return Rows(lows.count, between)
 
     def mesh(self) -> Mesh:
         """The dual mesh: each cell joins the eight leaves around a corner of theirs."""
-        ids, levels = self._ids_of(self.leaves if self.ranks.is_root else [each[:0] for each in self.leaves])
-
-        def within(cubes: Runs, stride: int, first: int, last: int) -> Array:
-            return np.searchsorted(
-                ids, stride * (cubes.numbered(first, last).keys()[:, None] + mesh.CORNERS[HEXAHEDRON])
-            )
-
-        cubes = [mesh.whole_cubes(leaves) for leaves in self.leaves]
-        parts = [
-            Rows(each.count, partial(within, each, stride)) for each, stride in zip(cubes, self.strides, strict=True)
-        ]
-        for level in range(1, len(self.levels) * self.ranks.is_root):
-            parts.append(Rows.of(np.searchsorted(ids, self._cells_between(level)[:, HEXAHEDRON])))
+        ranks = self.ranks
+        own_ids = key_ranges(ranks, self.ids.__getitem__, self.held, self.count)[ranks.rank : ranks.rank + 2]
+        each = zip(self.leaves, self.strides, strict=True)
+        ids, levels = self._ids_of([leaves.in_range(*-(-own_ids // stride)) for leaves, stride in each])
         points = Rows(len(ids), lambda first, last: self._positions(ids[first:last], levels[first:last]))
-        return Mesh(points, _end_to_end(parts), "hexahedron")
+        within = [self._cells(level, mesh.whole_cubes(leaves)) for level, leaves in enumerate(self.leaves)]
+        between = [self._cells(level, self._lows_between(level)) for level in range(1, len(self.levels))]
+        cells = end_to_end([*within, *between])
+        return Mesh(points, cells.part(ranks.portion(cells.length)), "hexahedron")
 
     def interpolation(self, point: Array) -> tuple[Array, Array]:
         """Trilinear. A corner of another level gives way to the leaves there, and the weights are centred again."""

@@ -10,6 +10,7 @@ import numpy as np
 
 from muphys.arrays import Array, Rows
 from muphys.authors import PluginError
+from muphys.domain.decomposition.collectives import globally_sorted
 from muphys.domain.decomposition.ownership import Ownership
 from muphys.domain.grid.keys import Grid
 from muphys.domain.storage.buffer import Buffer, integers, row_length, zeros
@@ -43,11 +44,16 @@ RANDOM_KEY = Field("random_key", shape=(2,), whole=True, constant=True)
 
 
 class Mesh(NamedTuple):
-    """The items as the points of a mesh, in the order of their ids."""
+    """A rank's rows of a mesh, whose points are the items in the order of their ids. The ranks' rows go end to end."""
 
     points: Rows
-    cells: Rows  # the numbers of each cell's corners
+    cells: Rows  # the numbers of each cell's corners, among the points of all ranks
     cell: Literal["vertex", "line", "triangle", "voxel", "hexahedron"]
+
+
+def vertices(count: int, ranks: Ranks) -> Rows:
+    """Return this rank's portion of the cells of a mesh in which each point is a cell."""
+    return Rows(count, lambda first, last: np.arange(first, last)[:, None]).part(ranks.portion(count))
 
 
 class TileLoad(NamedTuple):
@@ -313,12 +319,9 @@ class ItemSet:
         return counted
 
     def mesh(self) -> Mesh:
-        """Return the mesh of a fixed set. Every rank must call this, and only the root's is whole."""
-        by_rank = self.ranks.sparse_alltoall({0: (self.global_ids(), self.positions(self.numbers()))})
-        ids, coordinates = map(
-            np.concatenate, zip((np.zeros(0, int), np.zeros((0, 3))), *by_rank.values(), strict=True)
-        )
-        return Mesh(Rows.of(coordinates[np.argsort(ids)]), Rows.of(np.arange(len(ids))[:, None]), "vertex")
+        """Return this rank's part of the mesh of a fixed set. Every rank must call this."""
+        points = globally_sorted(self.ranks, self.global_ids(), self.positions(self.numbers()), self.count)
+        return Mesh(Rows.of(points), vertices(self.count, self.ranks), "vertex")
 
     def shown(self, field: Field, rows: Array) -> Array:
         """Turn a field's rows on the host into a value for each item."""

@@ -4,6 +4,7 @@ The mesh of a lattice or a wall is stored once. Particles are vertices, stored a
 only once it is whole. Each change has a journal, so one that a kill tore can be undone, and the file can be read
 during a run.
 The root rank alone handles HDF5. It makes room for a frame's fields, and every rank writes its part of them.
+Each rank also makes and compresses its part of the mesh.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -17,7 +18,7 @@ import numpy as np
 
 from muphys.arrays import Array, Rows
 from muphys.domain.lattice.lattice import SLAB
-from muphys.domain.storage.fields import Field, Mesh
+from muphys.domain.storage.fields import Field, vertices
 from muphys.geometry.mesh.surface import Surface
 from muphys.kernels.views.view import View
 from muphys.output import FORMAT
@@ -98,7 +99,7 @@ class FrameFile:
         self.count = 0
         self._file = ChangingFile(path)
         self._fixed = view.items.is_fixed
-        self.points: Rows | None = None  # of a lattice, once this has written them. They take no memory
+        self.points: Rows | None = None  # of a lattice, once this has written them all. They take no memory
 
     def _create(self, file: Any, count: int) -> None:
         items = self._view.items
@@ -136,28 +137,34 @@ class FrameFile:
                     append_row(root, f"Steps/PointDataOffsets/{field.name}", offset)
                 _extend_blank(root["PointData"][field.name], int(counts.sum()))
 
-    def _add_cells(self, root: Any, cells: Rows, cell: str) -> None:
+    def _add_mesh(self, root: Any, count: int) -> None:
+        """Every rank must call this. `root` is the file's main group, or None on a rank that has not opened it."""
+        ranks = self._ranks
+
+        def extend(name: str, rows: Rows) -> None:
+            extend_packed(None if root is None else dataset_id(root, name), rows, self._threads, ranks)
+
+        def portion(length: int, between: Callable[[int, int], Array]) -> Rows:
+            return Rows(length, between).part(ranks.portion(length))
+
+        if self._fixed:
+            points, cells, cell = self._view.items.mesh()
+            self.points = points if cell == "voxel" and ranks.size == 1 else None
+            extend("Points", points)
+        else:  # the points come with the fields
+            cells, cell = vertices(count, ranks), "vertex"
         kind, corners = VTK_CELLS[cell]
+        total = int(ranks.allreduce(cells.length))
 
         def connectivity(first: int, last: int) -> Array:
             return cells.between(first // corners, -(-last // corners)).ravel()[first % corners :][: last - first]
 
-        for name, rows in {
-            "Connectivity": Rows(cells.length * corners, connectivity),
-            "Offsets": Rows(cells.length + 1, lambda first, last: corners * np.arange(first, last)),
-            "Types": Rows(cells.length, lambda first, last: np.full(last - first, kind)),
-        }.items():
-            extend_packed(dataset_id(root, name), rows, self._threads)
-
-    def _add_mesh(self, root: Any, mesh: Mesh | None, count: int) -> None:
-        if mesh:
-            self.points = mesh.points if mesh.cell == "voxel" else None
-            extend_packed(dataset_id(root, "Points"), mesh.points, self._threads)
-            self._add_cells(root, mesh.cells, mesh.cell)
-        else:  # the points came with the fields
-            self._add_cells(root, Rows(count, np.arange), "vertex")
-        for name, offset in COUNTS.items():
-            append_row(root, name, row_count(root, MESH[offset]) - self._mesh[offset])
+        extend("Connectivity", Rows(cells.length * corners, connectivity))
+        extend("Offsets", portion(total + 1, lambda first, last: corners * np.arange(first, last)))
+        extend("Types", portion(total, lambda first, last: np.full(last - first, kind)))
+        if root is not None:
+            for name, offset in COUNTS.items():
+                append_row(root, name, row_count(root, MESH[offset]) - self._mesh[offset])
 
     def keep(self, count: int) -> None:
         """Go on from the first frames of an existing file, and drop the rest."""
@@ -181,12 +188,15 @@ class FrameFile:
                     root[name].resize(length, axis=0)
                 steps.attrs.modify("NSteps", count)
 
-    def _begin(self, file: Any, mesh: Mesh | None, count: int) -> dict[str, Allocation]:
+    @property
+    def _needs_a_mesh(self) -> bool:
+        return self.count == 0 or not self._fixed
+
+    def _begin(self, file: Any, count: int) -> dict[str, Allocation]:
         if self.count == 0:
             self._create(file, count)
         root = file["VTKHDF"]
-        fixed = self._fixed
-        if new_mesh := self.count == 0 or not fixed:
+        if self._needs_a_mesh:
             self._mesh = {offset: row_count(root, name) for offset, name in MESH.items()}
         shown = [field.name for field in self._view.fields]
         fields = root["PointData"]
@@ -201,20 +211,18 @@ class FrameFile:
                 data[name] = dataset
             else:  # a resumed run shows it no more
                 _extend_blank(fields[name], count)
-        if not fixed:
+        if not self._fixed:
             data["position"] = dataset_id(root, "Points")
-        rooms = {name: preallocate(dataset, count) for name, dataset in data.items()}
-        if new_mesh:
-            self._add_mesh(root, mesh, count)
-        return rooms
+        return {name: preallocate(dataset, count) for name, dataset in data.items()}
 
     def append(self, frame: Frame) -> None:
         """This reads nothing that a step changes, but for what `frame.slabs` may."""
-        ranks, view, poses = self._ranks, self._view, frame.poses
-        mesh = view.items.mesh() if self.count == 0 and self._fixed else None
+        ranks, poses = self._ranks, frame.poses
         change = self._file.change(is_new=not self.count, stays_open=frame.items <= FEW_ITEMS)
         with change if ranks.is_root else nullcontext() as file:
-            rooms = ranks.bcast(lambda: self._begin(file, mesh, frame.items))
+            rooms = ranks.bcast(lambda: self._begin(file, frame.items))
+            if self._needs_a_mesh:
+                self._add_mesh(None if file is None else file["VTKHDF"], frame.items)
             with self._path.open("r+b") as plain:
                 in_a_pipeline(lambda slab: _fill(plain, rooms, *slab), frame.slabs, self._threads)
             ranks.allreduce(0)  # a frame counts only once every rank has written

@@ -1,21 +1,25 @@
-"""Compressed HDF5 datasets, whose chunks many threads compress at once. HDF5 itself would use one.
+"""Compressed HDF5 datasets, whose chunks all ranks and threads compress at once. HDF5 itself would use one.
 
 ISA-L writes the same format as zlib, several times as fast.
 """
 
 import math
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 from h5py import h5d, h5p, h5z
 from isal import isal_zlib
 
-from muphys.arrays import Array, Rows
+from muphys.arrays import Array, Rows, end_to_end
 from muphys.compiled import compiled
 from muphys.output.hdf5.datasets import read_rows, write_rows
+from muphys.ranks import ALONE, Ranks
 from muphys.threads import in_threads
 
 LEVEL = 1
 BATCH = 1 << 20  # bytes that a thread takes at once, if a chunk is no larger
+Piece = tuple[int, bytes | Array]  # the first row, and a compressed chunk or some rows that do not fill one
 
 
 def packed(properties: h5p.PropDCID) -> None:
@@ -40,31 +44,79 @@ def _compressed(chunk: Array) -> bytes:
     return isal_zlib.compress(planes.data, LEVEL)
 
 
-def extend_packed(dataset: h5d.DatasetID, rows: Rows, threads: int) -> None:
-    """Add rows to a dataset that is `packed`."""
+class _Room(NamedTuple):
+    """Where new rows go in a dataset."""
+
+    start: int
+    chunk: int  # rows
+    shape: list[int]  # of a row
+    dtype: np.dtype[Any]
+
+
+def _extended(dataset: h5d.DatasetID, count: int) -> _Room:
     start, *shape = dataset.shape
-    chunk = dataset.get_create_plist().get_chunk()[0]
-    dtype = dataset.dtype
-    rest = [0] * len(shape)
-    dataset.set_extent((start + rows.length, *shape))
+    dataset.set_extent((start + count, *shape))
+    return _Room(start, dataset.get_create_plist().get_chunk()[0], shape, dataset.dtype)
+
+
+def _in_whole_chunks(rows: Rows, edges: Array, chunk: int, ranks: Ranks) -> tuple[Rows, Array]:
+    """Each rank has the rows between two edges. Pass some to a rank before it, so that no two have rows of one chunk.
+
+    Return this rank's rows then, and the new edges.
+    """
+    aligned = np.append(edges[0], np.minimum(edges[1:] + -edges[1:] % chunk, edges[-1]))
+    passed = min(int(aligned[ranks.rank] - edges[ranks.rank]), rows.length)
+    taker = int(np.searchsorted(aligned, edges[ranks.rank], "right")) - 1
+    arrived = ranks.sparse_alltoall({taker: rows.between(0, passed)} if passed else {})
+    return end_to_end([rows.part(slice(passed, None)), *map(Rows.of, arrived.values())]), aligned
+
+
+def _pieces(rows: Rows, start: int, room: _Room, threads: int) -> Iterator[Piece]:
+    """`start` is the place of the first row in the dataset."""
+    chunk = room.chunk
     head = min(-start % chunk, rows.length)
     tail = rows.length - (rows.length - head) % chunk
 
     def part(first: int, last: int) -> Array:
-        return np.ascontiguousarray(rows.between(first, last), dtype)
+        return np.ascontiguousarray(rows.between(first, last), room.dtype)
 
-    def compressed(firsts: range) -> list[tuple[int, bytes]]:
+    def compressed(firsts: range) -> list[Piece]:
         chunks = part(firsts[0], firsts[-1] + chunk).reshape(len(firsts), -1)
-        return list(zip(firsts, map(_compressed, chunks), strict=True))
+        return [(start + first, _compressed(each)) for first, each in zip(firsts, chunks, strict=True)]
 
-    for first, last in (0, head), (tail, rows.length):  # which share their chunks with other rows
-        if first < last:
-            write_rows(dataset, start + first, part(first, last))
+    if head:
+        yield start, part(0, head)
     firsts = range(head, tail, chunk)
-    together = max(BATCH // (chunk * math.prod(shape) * dtype.itemsize), 1)
+    together = max(BATCH // (chunk * math.prod(room.shape) * room.dtype.itemsize), 1)
     for batch in in_threads(compressed, (firsts[n : n + together] for n in range(0, len(firsts), together)), threads):
-        for first, data in batch:
-            dataset.write_direct_chunk((start + first, *rest), data)
+        yield from batch
+    if tail < rows.length:
+        yield start + tail, part(tail, rows.length)
+
+
+def _write(dataset: h5d.DatasetID, pieces: Iterable[Piece]) -> None:
+    for first, data in pieces:
+        if isinstance(data, bytes):
+            dataset.write_direct_chunk((first, *[0] * (dataset.rank - 1)), data)
+        else:
+            write_rows(dataset, first, data)
+
+
+def extend_packed(dataset: h5d.DatasetID | None, rows: Rows, threads: int, ranks: Ranks = ALONE) -> None:
+    """Add every rank's rows, in the order of the ranks, to a dataset that is `packed`. Only the root rank has it open.
+
+    Each rank compresses its own. The root then takes them from one rank at a time, so no byte depends on the ranks.
+    """
+    edges = np.cumsum([0, *ranks.allgather(rows.length)])
+    room = ranks.bcast(lambda: _extended(dataset, int(edges[-1])))
+    rows, edges = _in_whole_chunks(rows, room.start + edges, room.chunk, ranks)
+    pieces = _pieces(rows, int(edges[ranks.rank]), room, threads)
+    if ranks.is_root:
+        _write(dataset, pieces)
+    ready = list(pieces)
+    for sender in 1 + np.flatnonzero(np.diff(edges[1:])):
+        for arrived in ranks.sparse_alltoall({0: ready} if sender == ranks.rank else {}).values():
+            _write(dataset, arrived)
 
 
 def read_packed(dataset: h5d.DatasetID, first: int, last: int) -> Array:
