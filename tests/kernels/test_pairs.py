@@ -14,7 +14,9 @@ from swarms import PRECISIONS, SPACING, STEP, assign, box, built, moving, scatte
 
 from muphys import kit
 from muphys.domain.particles.particles import ID, POSITION
+from muphys.kernels.backends.cpu import neighbours
 from muphys.kernels.backends.cpu.device import Cpu
+from muphys.kernels.backends.cpu.verlet_list import VerletLists
 from muphys.kernels.ir.target import Target, host
 from muphys.kernels.ir.value import FunctionError
 
@@ -122,6 +124,37 @@ def test_the_pairs_are_the_trees_before_and_after_moving(
             assert_census(one, source, places[0], there, reach * SPACING)
         if mover is not None:
             assert all((each.rows(ID) == order).all() for each, order in zip((one, other), orders, strict=True))
+
+
+@pytest.mark.cpu_only
+@pytest.mark.parametrize(
+    ("flat", "periodic", "crowd"), [(False, "", 1), (False, "xyz", 1), (True, "x", 1), (False, "z", 20)]
+)
+@pytest.mark.parametrize("speed_up", [1, 3])
+def test_verlet_lists_serve_slow_particles_and_miss_no_pair(flat, periodic, crowd, speed_up, monkeypatch):
+    """Each particle keeps to a diagonal, so pairs close at the full drift. In a crowd, some lists find no room."""
+    made = []
+    monkeypatch.setattr(neighbours, "VerletLists", lambda *given: made.append(VerletLists(*given)) or made[-1])
+    extent, rng, reach = box([24, 9, 20], periodic=periodic, flat=flat), np.random.default_rng(3), 2.3 * SPACING
+    places = [scattered(extent, 500, rng) for _ in range(2)]
+    places[1] = np.vstack([places[1], rng.normal(extent.high / 2, SPACING * (crowd > 1), (20 * crowd, 3))])
+    one, _ = sets = [swarm(extent, x, COUNT, PARTNERS, STEP, name=str(n)) for n, x in enumerate(places)]
+    sums = [built(census(one, source, reach)) for source in sets]
+    moves = [built(moving(each)) for each in sets]
+    steps = [rng.choice([-1, 1], x.shape) * 0.015 * SPACING for x in places]
+    for factor in 1, speed_up:
+        for each, step in zip(sets, steps, strict=True):
+            assign(each, STEP, factor * step)
+            each.sort()
+        for _ in range(4):
+            for run, source in zip(sums, sets, strict=True):
+                run()
+                assert_census(one, source, one.values(POSITION), source.values(POSITION), reach)
+            for move in moves:
+                move()
+    have_lists = made[1]._slacks.array > 0
+    assert have_lists.any()
+    assert have_lists.all() == (crowd == 1)
 
 
 def scales_at(places, kind, rng):

@@ -50,6 +50,7 @@ class Particles(ItemSet):
         self.sort_keys: Array = np.zeros(0, np.int64)  # what the last sort went by, in the present order
         # Along each axis, no particle is farther than this from where it was sorted.
         self.drift = Buffer(np.zeros(3), varies=True)
+        self.last_drift = np.zeros(3)  # what that had come to at the last sort
         self.allowance: float | None = None  # on several ranks, the drift that its halos allow for, m
         self.stride = 0.0  # the longest of the last moves, m
         self.segments, self.gridmat = Buffer(np.zeros((0, 4), np.int32)), Buffer(np.zeros(1, np.int32))
@@ -213,6 +214,7 @@ class Particles(ItemSet):
         self.is_sorted = False
         self.sort_keys = np.zeros(0, np.int64)  # so that the old and the new are never held at once
         self.arrange(self.migrate(self.keys(), anywhere))
+        self.last_drift = self.drift.array.copy()
         self.drift.array[:] = 0
 
     def arrange(self, keys: Array) -> None:

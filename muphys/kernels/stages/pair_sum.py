@@ -18,6 +18,7 @@ from typing import Literal
 from muphys.authors import definition
 from muphys.domain.particles.particles import POSITION, Particles
 from muphys.domain.storage.fields import Field, ItemSet
+from muphys.kernels.backends.cpu.verlet_list import most_bytes, suits
 from muphys.kernels.backends.device import Device
 from muphys.kernels.backends.neighbour_search import NeighbourSearch, Pair
 from muphys.kernels.ir.context import Mask
@@ -110,6 +111,9 @@ class PairSum(Stage):
         if self.on.scale:
             trace.reads.add((self.on.name, self.on.scale.name))
         trace.sources[source] = self.over[source], {POSITION.name, *(name for _, name in of_j.reads)}
+
+    def memory_bytes(self) -> int:
+        return sum(most_bytes(self.on) for source, cutoff in self.over.items() if suits(self.on, source, cutoff))
 
     def _check(self) -> None:
         if not isinstance(self.over, Mapping) or not all(isinstance(x, Particles) for x in (self.on, *self.over)):

@@ -5,16 +5,11 @@ within the cutoff of its bounding box, in their stored order. They are picked by
 list of the last sort only says where to look, and is widened by the drift since then. So the search is exact however
 long ago the sort was.
 
-No Verlet list is kept. One was timed on 50,000 jittered particles with a cutoff of 3.5 spacings. Each cluster's
-candidates were pruned to its particles and kept for 12 steps, in which two particles that each move 0.04 spacings
-a step close by one spacing. With a margin of one spacing, a whole sum took 1.11 times as long as with this search,
-and with half that margin 0.85 times. But the lists take 164 and 124 bytes a particle, about as much as all else
-that a run holds.
+With a short cutoff, slow particles keep what a search has found: see verlet_list.py.
 """
 
-import mmap
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
@@ -22,10 +17,10 @@ from typing import Any
 
 import numpy as np
 
-from muphys.arrays import Array
 from muphys.domain.particles.cell_list import COLUMN, FIRST_CELL, HEIGHT, LOWEST
 from muphys.domain.particles.particles import Particles
 from muphys.domain.storage.buffer import PADDING, Buffer
+from muphys.kernels.backends.cpu.verlet_list import VerletLists, in_small_pages, suits
 from muphys.kernels.backends.cpu.work_queue import WorkQueue
 from muphys.kernels.backends.neighbour_search import NeighbourSearch, Pair, Source, Visit, mean_scale
 from muphys.kernels.ir.builder import KernelBuilder
@@ -65,11 +60,6 @@ def cluster_at(box: ParticleBox, particles: Particles, first: Value, count: Valu
     return Cluster(first, count, fixed, centre, half)
 
 
-def _in_small_pages(rows: int, length: int) -> Array:
-    """NumPy asks for huge pages, and each row of whole numbers would then take 2 MB as soon as its start is used."""
-    return np.frombuffer(mmap.mmap(-1, 4 * rows * length, access=mmap.ACCESS_COPY), np.int32).reshape(rows, length)
-
-
 class ClusterSource(Source):
     """Writes the code that finds the neighbours j in one source set."""
 
@@ -81,16 +71,34 @@ class ClusterSource(Source):
         self._near_count = code.variable(0)
         self._bottom, self._top = code.variable(0), code.variable(0)  # the layers that the near segments span
         self._own_drift = [code.scalar(on.drift, axis) for axis in range(3)]
+        self.has_lists = suits(on, source, cutoff)
+        self._kept = VerletLists(code, on, source, cutoff) if self.has_lists else None
+        self._are_kept = code.value(0, "i1")  # the lists of the present segment
+        if self._kept:
+            with code.once():
+                self.far += self._kept.skin
 
     def preallocate(self) -> None:
         """Let each thread hold every segment and particle. Only the pages that get used take memory."""
+        if self._kept:
+            self._kept.follow_the_sorts()
         segments = self.particles.segments.shape[0]
         particles = self.particles.held + self.particles.ghosts
         for buffer, size in zip(self._lists, (3 * segments, 4 * segments, particles), strict=True):
             if buffer.shape[1] < size + PADDING:
-                buffer.replace(_in_small_pages(self.code.rows, size + size // 4 + 2 * PADDING))
+                buffer.replace(in_small_pages(self.code.rows, size + size // 4 + 2 * PADDING))
 
-    def around(self, segment: Memory) -> None:
+    @contextmanager
+    def for_segment(self, number: Value, segment: Memory, start: Value, stop: Value) -> Iterator[None]:
+        """The clusters of a segment, whose particles are those from `start` to `stop`, are visited within."""
+        with ExitStack() as stack:
+            if self._kept:
+                self._are_kept = stack.enter_context(self._kept.of_segment(number, start, stop))
+            with self.code.when(~self._are_kept):
+                self._around(segment)
+            yield
+
+    def _around(self, segment: Memory) -> None:
         """List the source's segments that may be within the cutoff of a segment of particles i."""
         code, box = self.code, self.box
         margin = [(self.far + self.drift[a] + self._own_drift[a]) / box.cell[a] for a in range(3)]
@@ -126,6 +134,24 @@ class ClusterSource(Source):
 
     def candidates(self, cluster: Cluster, own: Any) -> Value:
         """Fill `found`, and return how many there are. `own` is the largest scale in the cluster."""
+        if not self._kept:
+            return self._search(cluster, own)
+        code = self.code
+        total = code.variable(0)
+
+        def is_near(j: Value) -> Value:
+            is_within = self.pair(cluster.fixed, None, j).square < self.far.to(code.real) ** 2
+            return code.across("or", is_within & code.first(cluster.count))
+
+        with code.when(self._are_kept):
+            total.value = self._kept.recall(self.found)
+        with code.when(~self._are_kept):
+            total.value = self._search(cluster, own)
+            with code.when(self._kept.skin > 0):
+                total.value = self._kept.keep(self.found, total.value, is_near)
+        return total.value
+
+    def _search(self, cluster: Cluster, own: Any) -> Value:
         code = self.code
         box = self.box
         total = self.code.variable(0)
@@ -204,11 +230,12 @@ class Clusters(NeighbourSearch):
     def particles(self) -> Iterator[tuple[Value, Value]]:
         code, on = self.code, self.on
         gridmat = code.memory(on.gridmat)
-        with self._queue.numbers() as number:
-            segment = code.memory(on.segments).after(4 * code.memory(on.segment_order)[number])
-            for search in self.sources.values():
-                search.around(segment)
+        with self._queue.numbers() as turn, ExitStack() as searches:
+            number = code.memory(on.segment_order)[turn]
+            segment = code.memory(on.segments).after(4 * number)
             start, stop = gridmat[segment[FIRST_CELL]], gridmat[segment[FIRST_CELL] + segment[HEIGHT]]
+            for search in self.sources.values():
+                searches.enter_context(search.for_segment(number, segment, start, stop))
             size = -((start - stop) // -((start - stop) // code.width))  # equal clusters have the tightest boxes
             with code.loop(start, stop, size) as first:
                 self._cluster = cluster_at(self.box, on, first, minimum(size, stop - first))
@@ -233,7 +260,8 @@ class Clusters(NeighbourSearch):
             for value in (x for x in (*pair.r, pair.scale, pair.square) if isinstance(x, Value)):
                 value.factors = ()  # rounded as in a batch, so that the choice of loops changes no bit
             totals = visit(j, pair, search.is_within(pair), None)
-        if one_loop.operations <= SHORT:
+        # Two loops would gain nothing if there is no square root to wait for, and no candidate to drop.
+        if one_loop.operations <= SHORT or (search.has_lists and "distance" not in vars(pair)):
             one_loop.keep()
             return
 
