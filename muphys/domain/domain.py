@@ -89,6 +89,11 @@ class Domain:
         """Return this rank's part of a list that every rank has."""
         return self.ranks.portion(count)
 
+    def share(self, count: int) -> tuple[Array, int]:
+        """Number this rank's `count` items after those of the ranks before it. Return the numbers, and the total."""
+        before, total = self.ranks.count_before(count)
+        return before + np.arange(count), total
+
     def owns(self, points: Array) -> Array:
         """Given (n, 3) points that every rank has, flag those in this rank's part of the domain.
 

@@ -1,4 +1,4 @@
-"""Each rank makes only its own new particles, and they get the ids that they would on one."""
+"""Each rank makes only its share of the new particles, and they get the ids that they would on one."""
 
 from collections import Counter
 from unittest import mock
@@ -9,15 +9,17 @@ from crew import on_ranks, outcomes
 from stops import assert_same, run
 from tanks import box, tank_case
 
+from muphys import kit
 from muphys.domain.decomposition.collectives import global_places
 from muphys.domain.particles.extent import Extent
 from muphys.domain.particles.particles import ID, POSITION, Particles
 from muphys.parallel.mpi_startup import join
+from muphys_pd.openings.injection import Inlet
+from muphys_pd.setup.sites import ScaledVessel
 from validation import arteriole
 
 
 def river():
-    """The inlet is deep enough to cross the parts of all three ranks."""
     tank, inlet = box([0, 0], [0.3, 0.7], open=["-x"]), {"in": {"face": "-x", "velocity": 1}}
     case = tank_case(box([0, 0], [0.3, 0.6]), tank=tank, openings=inlet)
     return case | {"run": {"steps": 120, "partitioner": {"name": "slices", "direction": "z"}, "balance": False}}
@@ -36,27 +38,57 @@ def membranes():
 
 
 def counting_additions(case, out):
-    """Return the result, and how many particles this rank made for each set."""
-    add, made = Particles.add, Counter()
+    """Return the result; and how many particles this rank made for each set, and how many places it tried for them."""
+    made = Counter()
 
-    def counted(self, positions, *rest, **options):
-        made[self.name] += len(positions)
-        return add(self, positions, *rest, **options)
+    def counting(owner, method, name=None):
+        original = getattr(owner, method)
 
-    with mock.patch.object(Particles, "add", counted):
+        def counted(self, places, *rest, **options):
+            made[name or self.name] += len(places)
+            return original(self, places, *rest, **options)
+
+        return mock.patch.object(owner, method, counted)
+
+    with counting(Particles, "add"), counting(Inlet, "_pixels", "injected"), counting(ScaledVessel, "holds", "sites"):
         return run(case, out), made
 
 
 @pytest.mark.parametrize(
-    ("make", "names"), [(river, ["sph"]), (cells, ["pd", "pd_exits"]), (membranes, ["pd", "membranes"])]
+    ("make", "thirds", "others"),
+    [(river, ["sph"], []), (cells, ["pd", "sites"], ["pd_exits", "injected"]), (membranes, [], ["pd", "membranes"])],
 )
-def test_each_new_particle_is_made_by_one_rank_alone(make, names, tmp_path):
+def test_each_new_particle_is_made_by_one_rank_alone(make, thirds, others, tmp_path):
     alone, whole = counting_additions(make(), tmp_path / "one")
     results, made = zip(*outcomes(3, counting_additions, make(), tmp_path / "three"), strict=True)
-    for name in names:
+    for name in *thirds, *others:
         assert sum(each[name] for each in made) == whole[name] > 0
-    assert all(each[names[0]] > 0 for each in made)
+    for name in thirds:
+        assert max(each[name] for each in made) < 0.45 * whole[name]
+    assert all(each[(thirds or others)[0]] > 0 for each in made)
     assert_same(alone, results[0])
+
+
+def seen_by_a_plugin(case, out):
+    """Return which of some points up the tank this rank owns, and its share if it has as many items as its number."""
+    seen = []
+
+    class Onlooker(kit.Physics):
+        def model(self, domain):
+            def look(clock, p):
+                column = np.outer(np.linspace(0, 0.6, 30), [0, 0, 1])
+                seen.append((domain.owns(column), domain.share(join().rank)))
+
+            return kit.Model(stages=[kit.Host("look", look)])
+
+    run(case | {"onlooker": {}}, out, 1, plugins=[{"onlooker": Onlooker}])
+    return seen[-1]
+
+
+def test_a_plugin_can_take_its_share_by_place_or_by_count(tmp_path):
+    owned, shares = zip(*outcomes(3, seen_by_a_plugin, river(), tmp_path), strict=True)
+    assert (np.sum(owned, axis=0) == 1).all() and np.any(owned, axis=1).all()
+    assert [(numbers.tolist(), total) for numbers, total in shares] == [([], 3), ([0], 3), ([1, 2], 3)]
 
 
 def added_before_the_set_is_shared():

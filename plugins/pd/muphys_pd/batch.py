@@ -1,6 +1,6 @@
 """New cells, before they are added to their set."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +12,7 @@ Added = tuple[Array, dict[Field, Array], tuple[Array, int]]
 
 
 class Batch(NamedTuple):
-    """Cells in the order of their ids, a row each."""
+    """Cells in the order of their ids, a row each. Of new cells, each rank makes those that follow the last rank's."""
 
     positions: Array
     species: Array
@@ -24,17 +24,3 @@ class Batch(NamedTuple):
 def joined(batches: Iterable[Batch]) -> Batch:
     none = Batch(np.zeros((0, 3)), np.zeros(0, int), np.zeros((0, 4)), np.zeros((0, 3)), np.zeros((0, 3)))
     return Batch(*map(np.concatenate, zip(none, *batches, strict=True)))
-
-
-class NewCells(NamedTuple):
-    """Cells with consecutive ids. Each rank makes only those in its own part of the domain."""
-
-    own: Batch
-    species: Array  # of them all
-    is_own: Array  # a flag for each of them all
-
-
-def in_turn(parts: Sequence[NewCells]) -> NewCells:
-    species = np.concatenate([np.zeros(0, int), *(part.species for part in parts)])
-    is_own = np.concatenate([np.zeros(0, bool), *(part.is_own for part in parts)])
-    return NewCells(joined(part.own for part in parts), species, is_own)

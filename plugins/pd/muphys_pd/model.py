@@ -8,7 +8,7 @@ import numpy as np
 
 from muphys.kit import Array, Domain, Model, Parameters, Stage, Stored, show, sorting
 from muphys_pd import fields, gay_berne
-from muphys_pd.batch import Added, Batch, NewCells
+from muphys_pd.batch import Added, Batch
 from muphys_pd.coupling import suspension
 from muphys_pd.coupling.friction import coupling_parameters
 from muphys_pd.diagnostics.checks import checks_in_fluid
@@ -48,36 +48,36 @@ class Cells:
     sets: Sets
     membranes: MembraneSet | None
     p: Parameters
+    domain: Domain
 
-    def _made(self, new: NewCells, scales: Array) -> Added:
+    def _made(self, batch: Batch, scales: Array) -> Added:
         """Return this rank's new cells, given the size of each over its full size."""
-        batch = new.own
         sizes = self.mix.semi_axes[batch.species] * scales[:, None]
         values = values_of(batch._replace(species=np.arange(len(sizes))), sizes, self.p)
         values |= {fields.SPECIES: batch.species} | ({SCALE: scales} if self.membranes else {})
-        return batch.positions, values, (np.flatnonzero(new.is_own), len(new.is_own))
+        return batch.positions, values, self.domain.share(len(sizes))
 
-    def add(self, new: NewCells, scales: Array) -> None:
+    def add(self, batch: Batch, scales: Array) -> None:
+        positions, values, share = self._made(batch, scales)
         if self.membranes:
-            self.membranes.vertices.add(*self.membranes.of_new_cells(new, scales))
-        self.sets.cells.add(*self._made(new, scales))
+            self.membranes.vertices.add(*self.membranes.of_new_cells(batch, share[0], scales))
+        self.sets.cells.add(positions, values, share)
 
-    def arrive(self, new: NewCells, scales: Array) -> Added:
+    def arrive(self, batch: Batch, scales: Array) -> Added:
+        positions, values, share = self._made(batch, scales)
         if self.membranes:
-            self.membranes.expect(new, scales)
-        return self._made(new, scales)
+            self.membranes.expect(batch, share[0], scales)
+        return positions, values, share
 
-    def start(self, placed: Batch, filling: Filling | None, speed: float, domain: Domain) -> None:
+    def start(self, placed: Batch, filling: Filling | None, speed: float) -> None:
         membranes = self.membranes
-        is_own = domain.owns(placed.positions)
-        own = Batch(*(column[is_own] for column in placed))
-        scales = membranes.scales_clear_of_the_wall(own) if membranes else np.ones(len(own.species))
-        self.add(NewCells(own, placed.species, is_own), scales)
+        own = Batch(*(column[self.domain.portion(len(column))] for column in placed))
+        self.add(own, membranes.scales_clear_of_the_wall(own) if membranes else np.ones(len(own.species)))
         if filling:
             is_biconcave = self.mix.is_deformable & [each.shape == "biconcave" for each in self.mix.membranes]
             scales = filling.sites.scale * np.where(is_biconcave, WITHIN_ELLIPSOID, 1)
-            for new in filling.batches(speed, domain):
-                self.add(new, scales[new.own.species])
+            for batch in filling.batches(speed, self.domain):
+                self.add(batch, scales[batch.species])
 
 
 def _alone(s: CellSettings, made: Cells, scale: float) -> tuple[Model, str]:
@@ -182,8 +182,8 @@ def cell_model(s: CellSettings, domain: Domain) -> Model:
     cell = domain.spacing if has_membranes else mix.semi_axes.min(axis=1).max()
     depth = depth_below_wall(vessel, cell) if has_membranes or s.profile else None
     membranes = MembraneSet(s, mix, sets.cells, depth, fluid, domain, p) if fluid and has_membranes else None
-    made = Cells(mix, sets, membranes, p)
-    made.start(placed, filling, s.initial_speed, domain)
+    made = Cells(mix, sets, membranes, p, domain)
+    made.start(placed, filling, s.initial_speed)
     follow_assignments(sets.cells, mix, p)
 
     scale = filling.sites.scale if filling else 1.0

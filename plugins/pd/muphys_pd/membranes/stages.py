@@ -31,7 +31,7 @@ from muphys.kit import (
     sorting,
 )
 from muphys_pd import fields
-from muphys_pd.batch import Added, Batch, NewCells
+from muphys_pd.batch import Added, Batch
 from muphys_pd.dynamics import growth
 from muphys_pd.dynamics.forces import add_loads
 from muphys_pd.ellipsoid import rotation
@@ -178,9 +178,8 @@ class MembraneSet:
                 scales[n] *= 0.95
         return scales
 
-    def of_new_cells(self, cells: NewCells, scales: Array) -> Added:
-        """Return the vertices of this rank's cells that are about to be added."""
-        batch = cells.own
+    def of_new_cells(self, batch: Batch, numbers: Array, scales: Array) -> Added:
+        """Return the vertices of this rank's cells that are about to be added. Those have `numbers` among the new."""
         new = np.flatnonzero(self._mix.is_deformable[batch.species])
         count = len(self._mesh.points)
         species = batch.species[new]
@@ -189,7 +188,7 @@ class MembraneSet:
         sizes = scales[new, None, None]
         arms = sizes * np.sum(axes * self._shapes[species][:, :, None], axis=3)
         areas = (sizes * self._domain.spacing) ** 2 * np.sum(axes * areas[:, :, None], axis=3)
-        ids = self._cells.next_id + np.flatnonzero(cells.is_own)[new]
+        ids = self._cells.next_id + numbers[new]
         of_cells = {CELL: ids, fields.SPECIES: species, SCALE: scales[new]}
         of_cells |= dict.fromkeys([fields.VELOCITY, CARRYING], batch.velocities[new])
         values = {field: np.repeat(column, count, axis=0) for field, column in of_cells.items()}
@@ -200,13 +199,11 @@ class MembraneSet:
             order = np.argsort(np.argsort(arms[..., 0], kind="stable"))
             each[PULL] = self._stretch[species, None] / held * (1.0 * (order >= count - held) - (order < held))
         values |= {field: rows.reshape(-1, *field.shape) for field, rows in each.items()}
-        is_own = cells.is_own[self._mix.is_deformable[cells.species]]  # of each new membrane
-        numbers = count * np.flatnonzero(is_own)[:, None] + np.arange(count)
-        return (batch.positions[new, None] + arms).reshape(-1, 3), values, (numbers.ravel(), count * len(is_own))
+        return (batch.positions[new, None] + arms).reshape(-1, 3), values, self._domain.share(count * len(new))
 
-    def expect(self, cells: NewCells, scales: Array) -> None:
+    def expect(self, batch: Batch, numbers: Array, scales: Array) -> None:
         """Make the vertices of cells that an opening is letting in. Their own Turnover comes next, and adds them."""
-        self._arriving = self.of_new_cells(cells, scales)
+        self._arriving = self.of_new_cells(batch, numbers, scales)
 
     def _arrive(self, clock: Clock, p: Membranes) -> Added:
         return self._arriving

@@ -1,6 +1,6 @@
 """Open boundaries: cells enter wherever fluid does, and leave by any opening."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,7 +23,7 @@ from muphys.kit import (
     suggestion,
     where,
 )
-from muphys_pd.batch import Added, NewCells, in_turn
+from muphys_pd.batch import Added, Batch, joined
 from muphys_pd.coupling.drag import DRY
 from muphys_pd.fields import ENTRY_TIME, EXIT, SPECIES
 from muphys_pd.fluid import Fluid
@@ -81,6 +81,16 @@ def feeds_of(s: CellSettings, mix: Mix, fluid: Fluid, domain: Domain) -> dict[in
     return feeds
 
 
+def _own_portion(due: list[range], domain: Domain) -> Iterator[Array]:
+    """Yield, of each inlet's serial numbers, those in this rank's portion of all the inlets' cells."""
+    own = domain.portion(sum(map(len, due)))
+    before = 0
+    for serials in due:
+        some = serials[max(own.start - before, 0) : max(own.stop - before, 0)]
+        yield np.arange(some.start, some.stop)
+        before += len(serials)
+
+
 class Traffic(NamedTuple):
     finding: list[Stage]  # which mark the cells that have left
     turnover: Turnover  # it goes before the sort
@@ -92,13 +102,13 @@ def open_boundaries(
     cells: Particles,
     mix: Mix,
     feeds: dict[int, Array],
-    arrive: Callable[[NewCells, Array], Added],
+    arrive: Callable[[Batch, Array], Added],
     fluid: Fluid,
     domain: Domain,
 ) -> Traffic:
     """An opening with the inflow Q gets dN/dt = Q Σ H / V cells, for each species' haematocrit H and cell volume V.
 
-    `arrive(new, scales)` returns this rank's new cells, given the size of each over its full size.
+    `arrive(batch, scales)` returns this rank's new cells, given the size of each over its full size.
     """
     openings = list(domain.openings.values())
     volumes = mix.volumes
@@ -126,15 +136,21 @@ def open_boundaries(
     def inject(clock: Clock, p: OpenBoundaries) -> Added:
         inflow = fluid.flows[:groups] * (clock.time - p.last_time)  # m³
         p.last_time = clock.time
-        net = -p.leaving
-        batches, scales = [], []
-        for inlet in (each for each in inlets if inflow[each.opening.number] > 0):
+        flowing = [inlet for inlet in inlets if inflow[inlet.opening.number] > 0]
+        due = []
+        for inlet in flowing:
             n = inlet.opening.number
             before = p.owed[n]
             p.owed[n] += inlet.concentrations.sum() * inflow[n] + p.leaving[n].sum()  # those pushed out are made up
-            batches.append(inlet.new_cells(before, p.owed[n], fluid.flows[n], domain))
-            scales.append(inlet.scales[batches[-1].own.species])
-            net[n] += np.bincount(batches[-1].species, minlength=len(volumes))
+            due.append(range(int(before + 0.5), int(p.owed[n] + 0.5)))
+        entered = np.zeros((groups, len(volumes)), int)
+        batches, scales = [], []
+        for inlet, serial in zip(flowing, _own_portion(due, domain), strict=True):
+            n = inlet.opening.number
+            batches.append(inlet.new_cells(serial, p.owed[n], fluid.flows[n]))
+            scales.append(inlet.scales[batches[-1].species])
+            entered[n] = np.bincount(batches[-1].species, minlength=len(volumes))
+        net = domain.total(entered.ravel(), np.arange(entered.size), entered.size).reshape(entered.shape) - p.leaving
         for opening in openings:  # moving averages, which forget as the flow goes on by a diameter
             n = opening.number
             decay = 1 / (1 + abs(inflow[n]) / (opening.area * opening.diameter))
@@ -143,7 +159,7 @@ def open_boundaries(
         net[0] = 0  # those that have not left
         p.entered = p.entered + net.sum(axis=1)
         p.entered_by_species = p.entered_by_species + net
-        positions, values, share = arrive(in_turn(batches), np.concatenate([np.zeros(0), *scales]))
+        positions, values, share = arrive(joined(batches), np.concatenate([np.zeros(0), *scales]))
         return positions, values | {ENTRY_TIME: np.full(len(positions), clock.time)}, share
 
     def columns(clock: Clock, p: OpenBoundaries) -> dict[str, float]:

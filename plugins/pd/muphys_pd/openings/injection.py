@@ -13,7 +13,7 @@ from scipy.sparse.linalg import spsolve
 
 from muphys.kit import Array, Domain, Opening
 from muphys_pd import random_numbers
-from muphys_pd.batch import Batch, NewCells
+from muphys_pd.batch import Batch
 from muphys_pd.ellipsoid import quaternion_to
 
 PIXELS = 3000  # of the opening's area, on which the flow is solved
@@ -75,9 +75,8 @@ class Inlet:
         low, high = (flux[np.searchsorted(self.rows, row, side)] for side in ("left", "right"))
         return np.searchsorted(flux, low + fractions[:, 1] * (high - low), "right") - 1
 
-    def new_cells(self, before: float, owed: float, flow: float, domain: Domain) -> NewCells:
-        """Return the cells that are due as `before` rises to `owed`."""
-        serial = np.arange(int(before + 0.5), int(owed + 0.5))
+    def new_cells(self, serial: Array, owed: float, flow: float) -> Batch:
+        """Return the cells with these serial numbers, now that `owed` have been due."""
         total = self.concentrations.sum()
         species = np.searchsorted(np.cumsum(self.concentrations)[:-1], serial * GOLDEN % 1 * total, "right")
         fractions = (0.5 + serial[:, None] * STEPS) % 1
@@ -91,14 +90,11 @@ class Inlet:
         across = self.points[pixels] + self.pixel * shifts
         positions = self.opening.centre + across[:, :1] * self.plane[0] + across[:, 1:] * self.plane[1]
         positions += np.outer(travelled, inward)
-        is_own = domain.owns(positions)
-        pixels = pixels[is_own]
         # A cell comes in flat to the wall, as shear would have it.
         axes = [x * self.plane[0] + y * self.plane[1] for x, y in self.from_wall[pixels]]
         orientations = np.reshape([quaternion_to(axis) for axis in axes], (-1, 4))
         velocities = np.outer(flow * self.speeds[pixels], inward)
-        own = Batch(positions[is_own], species[is_own], orientations, velocities, 0 * velocities)
-        return NewCells(own, species, is_own)
+        return Batch(positions, species, orientations, velocities, 0 * velocities)
 
 
 def inlet_at(opening: Opening, concentrations: Array, semi_axes: Array, domain: Domain) -> Inlet:

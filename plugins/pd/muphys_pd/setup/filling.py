@@ -8,7 +8,7 @@ import numpy as np
 
 from muphys.kit import Array, Domain, show
 from muphys_pd import random_numbers
-from muphys_pd.batch import Batch, NewCells
+from muphys_pd.batch import Batch
 from muphys_pd.fluid import Vessel
 from muphys_pd.setup.sites import Sites, find_sites
 from muphys_pd.walls.facets import wall_triangles
@@ -34,28 +34,26 @@ class Filling:
     counts: list[int]  # of each species
     along: int | None  # the axis of the domain that every cell's axis follows, if they are aligned
 
-    def batches(self, speed: float, domain: Domain) -> Iterator[NewCells]:
+    def batches(self, speed: float, domain: Domain) -> Iterator[Batch]:
         """Each cell has a stretch of the sites to itself, and takes one of them at random."""
         cells = sum(self.counts)
         sites = self.sites.count
-        first = 0
+        done = 0
         for slab in self.sites.slabs():
+            numbers, count = domain.share(len(slab))
+            first = done + (int(numbers[0]) if len(slab) else 0)
+            done += count
             ids = np.arange(first * cells // sites, min((first + len(slab)) * cells // sites + 1, cells))
             start, stop = ids * sites // cells, (ids + 1) * sites // cells
             place = start + (random_numbers.uniform(ids, random_numbers.CHOICES) * (stop - start)).astype(int) - first
             here = (place >= 0) & (place < len(slab))
-            first += len(slab)
-            positions = slab[place[here]]
-            species = _species(ids[here], self.counts)
-            is_own = domain.owns(positions)
-            ids = ids[here][is_own]
+            ids = ids[here]
             if self.along is None:
                 orientations = random_numbers.on_sphere(ids, random_numbers.ORIENTATIONS, 4).T
             else:
                 orientations = np.tile(CYCLES[self.along], (len(ids), 1))
             velocities = speed * random_numbers.on_sphere(ids, random_numbers.DIRECTIONS, 3).T
-            own = Batch(positions[is_own], species[is_own], orientations, velocities, 0 * velocities)
-            yield NewCells(own, species, is_own)
+            yield Batch(slab[place[here]], _species(ids, self.counts), orientations, velocities, 0 * velocities)
 
 
 def _roomiest_axis(domain: Domain, semi_axes: Array) -> int:

@@ -28,7 +28,7 @@ class ScaledVessel:
     """The vessel in units of an envelope's semi-axes, resolved finely enough for envelopes shrunk to `scale`."""
 
     def __init__(self, vessel: Vessel, envelope: Array, scale: float) -> None:
-        domain = vessel.domain
+        self.domain = domain = vessel.domain
         self.envelope = envelope
         self.scale = scale
         self._vessel = vessel
@@ -83,20 +83,25 @@ class Sites:
         return min(half_distance(self.lattice.cell) / CLEARANCE, 1.0)
 
     def slabs(self) -> Iterator[Array]:
-        """Yield the sites, in metres. Each is shifted at random within the room that it has to spare."""
+        """Yield this rank's portion of each slab of sites, in metres.
+
+        Each site is shifted at random within the room that it has to spare.
+        """
+        domain = self.scaled.domain
         spare = half_distance(self.lattice.cell) - CLEARANCE * self.scale
         first = 0
         for slab in self.lattice.cells_within().slabs(SLAB):
-            cubes = self.lattice.centres(slab.keys())
+            cubes = self.lattice.centres(slab.keys(np.arange(slab.count)[domain.portion(slab.count)]))
             cubes = cubes[np.all((cubes > 0) & (cubes < self.scaled.size), axis=1)]  # the others would wrap
             points = (cubes[:, None] + BASIS * self.lattice.cell).reshape(-1, 3)
-            points += spare * random_numbers.in_ball(first + np.arange(len(points)), random_numbers.SHIFTS, 3).T
-            first += len(points)
+            numbers, count = domain.share(len(points))
+            points += spare * random_numbers.in_ball(first + numbers, random_numbers.SHIFTS, 3).T
+            first += count
             yield self.scaled.in_metres(points[self.scaled.holds(points, CLEARANCE * self.scale)])
 
     @cached_property
     def count(self) -> int:
-        return sum(map(len, self.slabs()))
+        return int(self.scaled.domain.total(np.array([len(slab) for slab in self.slabs()], int)))
 
 
 def half_distance(cube: Array) -> float:

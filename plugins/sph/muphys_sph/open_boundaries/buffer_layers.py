@@ -162,7 +162,7 @@ class BufferLayers:
         return np.where(held, -outward, speeds)
 
     def _insert(self, clock: Clock, p: Layers) -> tuple[Array, dict[Field, Array], tuple[Array, int]]:
-        """Every rank advances all the rows, and makes the particles that start in its own part."""
+        """Every rank advances all the rows, and makes its portion of the particles that are due."""
         liquid = self.liquid
         parts = []
         total = 0
@@ -171,11 +171,11 @@ class BufferLayers:
             speeds = self._row_speeds(n, gaps, p)
             while len(rows := np.flatnonzero(gaps >= liquid.spacing)):
                 gaps[rows] -= liquid.spacing
-                places = boundary.points[rows] + np.outer(gaps[rows], boundary.inward)
-                own = np.flatnonzero(self.scene.domain.owns(places))
-                numbers = total + own
+                own = self.scene.domain.portion(len(rows))
+                numbers = total + np.arange(own.start, own.stop)
                 total += len(rows)
-                rows, places = rows[own], places[own]
+                rows = rows[own]
+                places = boundary.points[rows] + np.outer(gaps[rows], boundary.inward)
                 heights = places[:, 2] - boundary.foot
                 velocity = np.outer(speeds[rows], boundary.inward)
                 volume = np.full(len(rows), boundary.area * liquid.spacing)
