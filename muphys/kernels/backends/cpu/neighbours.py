@@ -32,7 +32,7 @@ from muphys.kernels.tracing.particle_box import ParticleBox
 
 BATCH = 48  # candidates whose geometry is found at once; it must stay in the L1 cache
 SHORT = 45  # operations for a pair, up to which one loop finds the geometry and calls the function
-MOST_TOTALS = 18  # that one loop adds to. Beyond half of AVX-512's registers, they would spill
+MOST_TOTALS = 20  # that one loop adds to. With more, too few of AVX-512's 32 registers would be left
 
 
 @dataclass(frozen=True)
