@@ -72,6 +72,7 @@ from muphys.kernels.stages.terms import Term
 from muphys.kernels.tracing.curves import Curve
 from muphys.kernels.tracing.parameters import Lookup, Parameters
 from muphys.kernels.tracing.rasters import Raster
+from muphys.kernels.tracing.whole_arrays import call_in_place, for_each_row
 from muphys.kernels.views.along_lines import AlongLines
 from muphys.kernels.views.derived import Derived
 from muphys.kernels.views.gradients import WithGradient
@@ -165,6 +166,7 @@ __all__ = [
     "Vector",
     "WithGradient",
     "atan2",
+    "call_in_place",
     "centred",
     "centrelines",
     "cos",
@@ -175,6 +177,7 @@ __all__ = [
     "exp",
     "expect",
     "fill",
+    "for_each_row",
     "formula_or_file",
     "hook",
     "inverse",

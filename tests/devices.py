@@ -10,6 +10,7 @@ from harness import thorough
 from muphys.kernels.backends.cpu.device import Cpu
 from muphys.kernels.backends.cuda.device import Cuda
 from muphys.parallel import devices as choice
+from muphys.schedule.executor import Executor
 
 KINDS = ["cpu", "standin", "cuda"]
 ON_EACH = pytest.mark.parametrize("device", ["cpu", "standin"], indirect=True)
@@ -25,6 +26,10 @@ def or_the_gpu(kind, option):
 
 def new_device(threads, precision, target=None):
     return Cpu(threads, precision, target) if current == "cpu" else Cuda(precision)
+
+
+def counting_host_calls():
+    return mock.patch.object(Executor, "_on_the_host", autospec=True, side_effect=Executor._on_the_host)
 
 
 _made = choice._made

@@ -6,7 +6,7 @@ from functools import partial
 from typing import NamedTuple
 
 from muphys.domain.storage.buffer import Buffer
-from muphys.kernels.backends.program import NEVER, Call, Listed, Program
+from muphys.kernels.backends.program import NEVER, Call, Listed, Passes, Program
 from muphys.kernels.ir.builder import KernelBuilder
 from muphys.kernels.stages.stage import Task
 from muphys.schedule.device_clock import DeviceClock
@@ -35,6 +35,19 @@ def _calls(task: Task) -> Iterator[Call]:
         yield task.scalar
 
 
+def _listed(step: Sequence[Entry], choice: Sequence[Call]) -> list[Listed]:
+    """`choice` follows the tasks that come before the time step is chosen."""
+    on_the_host = {each for entry in step if entry.needs_host for each in (entry, *entry.body)}
+    repeats = {
+        entry: Passes(n - len(entry.body), entry.task.passes) for n, entry in enumerate(step) if entry.task.passes
+    }
+    within = {each: passes for entry, passes in repeats.items() for each in entry.own_body}
+    calls = [[] if entry in on_the_host else [*_calls(entry.task)] for entry in step]
+    if choice:
+        calls[choosing(step) - 1] += choice
+    return [Listed(x.stage.every, each, repeats.get(x), within.get(x)) for x, each in zip(step, calls, strict=True)]
+
+
 class Executor:
     def __init__(self, plan: Plan, tasks: Sequence[Loaded]) -> None:
         self._tasks, self._ranks, self._time_steps = tasks, plan.ranks, plan.time_steps
@@ -43,21 +56,24 @@ class Executor:
         self.choosing = choosing(plan.step)  # tasks that come before the time step is chosen
         self._can_choose = all(entry.task.bound and entry.stage.every == 1 for entry in plan.step[: self.choosing])
         self._clock = DeviceClock(plan.time_steps)
-        calls = [[] if entry.is_repeated or entry.task.needs_host else [*_calls(entry.task)] for entry in plan.step]
-        if self.choosing and self._can_choose:
-            calls[self.choosing - 1].append(self._clock.write_choice)
-        listed = [Listed(entry.stage.every, each) for entry, each in zip(plan.step, calls, strict=True)]
+        listed = _listed(plan.step, [self._clock.write_choice] if self.choosing and self._can_choose else [])
+        self._within = [task.within for task in listed]
         # On several ranks, Python sends the messages of nearly every task.
-        is_of_use = plan.ranks.size == 1 and any(calls)
+        is_of_use = plan.ranks.size == 1 and any(task.calls for task in listed)
         self._program = plan.device.program(listed, self._clock.write_turn) if is_of_use else None
         self._replacements = -1  # of buffers, when the tasks were last known to follow the sets
 
     @property
     def seconds(self) -> list[float]:
-        """That each task has taken, less its waits."""
+        """That each task has taken, less its waits. A Repeat has the time of its passes."""
         if not self._program:
             return self._seconds
-        return [sum(parts) for parts in zip(self._seconds, self._program.seconds(), strict=True)]
+        seconds = [sum(parts) for parts in zip(self._seconds, self._program.seconds(), strict=True)]
+        for number, (entry, *_) in enumerate(self._tasks):
+            if entry.is_repeated:
+                seconds[number + 1] += seconds[number]
+                seconds[number] = 0.0
+        return seconds
 
     @property
     def _has_program(self) -> bool:
@@ -77,13 +93,13 @@ class Executor:
         if self._replacements == Buffer.replacements:
             return
         are_prepared = all(items.is_prepared for items in self._sets)
-        for number, task in enumerate(each.entry.task for each in self._tasks):
-            if not task.needs_host:
-                program.host_from[number] = NEVER if are_prepared else 0
-                if are_prepared and task.refresh:
-                    task.refresh()
-                if are_prepared and task.select:
-                    task.select("all")
+        for number, (entry, *_) in enumerate(self._tasks):
+            if not entry.needs_host:
+                program.host_from[number] = NEVER if are_prepared or entry.is_repeated else 0
+                if are_prepared and entry.task.refresh:
+                    entry.task.refresh()
+                if are_prepared and entry.task.select:
+                    entry.task.select("all")
         self._replacements = Buffer.replacements
 
     def _is_free(self, number: int) -> bool:
@@ -91,7 +107,7 @@ class Executor:
         if not (self._program and self._has_program):
             return False
         entry = self._tasks[number].entry
-        if not entry.task.needs_host:
+        if not entry.needs_host:
             self._follow_the_sets(self._program)
         is_chosen = number >= self.choosing or self._time_steps.is_constant
         return is_chosen and entry.clock.step < self._program.host_from[number]
@@ -104,7 +120,7 @@ class Executor:
         self._seconds[number] += time.perf_counter() - began - (ranks.waited - waited)
         if ranks.timeline:
             ranks.timeline.add(entry.stage.name, began)
-        if self._program and not entry.task.needs_host:
+        if self._program and not entry.needs_host:
             self._follow_the_sets(self._program)
             self._program.host_from[number] = NEVER
         elif self._program and entry.task.idle_steps:
@@ -117,8 +133,8 @@ class Executor:
         stop = self._program.run(first, last, step, steps)
         if steps and (clock := self._clock.read()).step > step:
             self._time_steps.take_from(clock)
-        if stop.is_alarmed:
-            self._tasks[stop.task - 1].report()
+        if stop.alarmed is not None:
+            self._tasks[stop.alarmed].report()
         return stop.task
 
     def advance(self, first: int, steps: int, end: float) -> int:
@@ -140,9 +156,10 @@ class Executor:
         while first < last:
             entry = self._tasks[first].entry
             clock = entry.clock
-            if not clock.is_due or clock.step % entry.stage.every:
+            within = self._within[first]  # Python runs a Repeat whole, so only a program stops within one
+            if not clock.is_due or clock.step % entry.stage.every or (within and not within.is_under_way):
                 first += 1
-            elif self._is_free(first):
+            elif within or self._is_free(first):
                 first = self._by_program(first, last, 0)
             else:
                 self._on_the_host(first)

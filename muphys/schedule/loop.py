@@ -26,7 +26,6 @@ from muphys.schedule.diagnostics import Diagnostics, Unstable
 from muphys.schedule.executor import Executor, Loaded
 from muphys.schedule.order import Entry, initial_evaluation
 from muphys.schedule.plan import Plan
-from muphys.schedule.repeating import run_passes
 from muphys.schedule.start import Start
 from muphys.schedule.stopping.criteria import WhenSteady, steps_to_a_multiple
 from muphys.schedule.time_steps import BrokenBound
@@ -57,8 +56,7 @@ class TimeLoop:
         self._loaded = {entry: task.run for entry, task in loaded.items()}
         self._scan = finite.Scan(plan)
         self._scanned = 0.0  # the last time at which the state was seen to be finite
-        self._series = [loaded[entry].run for entry in plan.series]
-        self._initial_evaluation = [loaded[entry].run for entry in initial_evaluation(plan.step)]
+        self._series = [loaded[entry].run for entry in plan.series if not entry.is_repeated]
         self._step_seconds = math.inf  # that a step took lately
         self._make_tables()
         self.prime()
@@ -93,7 +91,7 @@ class TimeLoop:
         for items in self.plan.sets:
             items.prepare()
         self._executor.forget()
-        self._as_in_the_last_step(self._initial_evaluation)
+        self.run_between_steps(initial_evaluation(self.plan.step))
 
     def _catch_up(self) -> None:
         if self.was_changed:
@@ -114,7 +112,7 @@ class TimeLoop:
                 for view in *plan.framed, *(view for trace in chain(*plan.rounds()) for view in trace.views):
                     view.load()
             self._ranks.allreduce(0)
-        return {entry: each._replace(run=lambda: None) if entry.is_repeated else each for entry, each in loaded.items()}
+        return loaded
 
     def _load(self, number: int, entry: Entry, body: Sequence[Callable[[], None]]) -> Loaded:
         task = entry.task
@@ -150,13 +148,7 @@ class TimeLoop:
             for each in after:
                 each()
 
-        def settle() -> None:
-            if reductions:
-                reductions.complete()
-
         def compute() -> None:
-            if body:
-                report(run_passes(entry, body, settle))
             if exchange:
                 exchange.receive_for(trace)
             task.begin()
@@ -171,6 +163,18 @@ class TimeLoop:
             compute()
             return subtotal()
 
+        def run_passes() -> None:
+            """Each test waits for the reductions that are pending, so that every rank makes the same decision."""
+            assert task.passes
+            while True:
+                if reductions:
+                    reductions.complete()
+                compute()
+                if not task.passes.read()[0]:
+                    return
+                for each in body:
+                    each()
+
         def run() -> None:
             # Only a Reduce may share the collective of the reductions before it.
             if reductions and not (trace and subtotal) and reductions.is_urgent:
@@ -180,7 +184,7 @@ class TimeLoop:
             else:
                 compute()
 
-        return Loaded(entry, run, lambda: report(task.assertions.raised()))
+        return Loaded(entry, run_passes if task.passes else run, lambda: report(task.assertions.raised()))
 
     def _status(self) -> Array:
         assert self.decomposition
@@ -219,13 +223,10 @@ class TimeLoop:
         self._round(())
 
     def run_between_steps(self, entries: Sequence[Entry]) -> None:
-        self._as_in_the_last_step([self._loaded[entry] for entry in entries])
-
-    def _as_in_the_last_step(self, runs: Sequence[Callable[[], None]]) -> None:
         """Find forces between two steps. They draw the random numbers of the step before, and not those of the next."""
         for clock in self.plan.time_steps.clocks.values():
             clock.counters[STEP] = clock.step - 1
-        self._round(runs)
+        self._round([self._loaded[entry] for entry in entries if not entry.is_repeated])
         for clock in self.plan.time_steps.clocks.values():
             clock.counters[STEP] = clock.step
 

@@ -30,6 +30,11 @@ class Entry:
         return [each for each in self.body if not any(each in other.body for other in self.body)]
 
     @property
+    def needs_host(self) -> bool:
+        """A Repeat does if any of its stages does."""
+        return any(each.task.needs_host for each in (self, *self.body))
+
+    @property
     def may_bound(self) -> bool:
         """Whether it may set the time step, if it is in the phase "prepare"."""
         return isinstance(self.stage, Host) and bool(self.task.needs_host or self.task.bound)

@@ -178,6 +178,15 @@ def test_a_repeat_runs_until_a_reduced_value_says_so_and_draws_anew_in_each_pass
     assert np.mean(squares) == pytest.approx(3 * passes / 30, rel=0.5)  # equal draws would give 3 to 20 times that
 
 
+def test_a_compiled_repeat_whose_function_gives_no_condition_is_refused():
+    def model(domain):
+        stage = kit.Map("halve", lambda i, p: i.y / 2, dots.dots(domain), [dots.Y])
+        return kit.Model(1.0, stages=[kit.Repeat("shrink", lambda p: None, [stage], compiled=True)])
+
+    with pytest.raises(muphys.InputError, match="must return one condition"):
+        dots.simulation({"toy": model})
+
+
 def test_a_repeat_that_does_not_end_stops_the_run():
     with pytest.raises(muphys.RunError, match=r'"shrink" of \[toy\] .* did not end in 5 passes'):
         dots.simulation({"toy": lambda domain: halving(domain, most=5)}).step()

@@ -7,7 +7,7 @@ from unittest import mock
 import numpy as np
 import pytest
 import standin
-from devices import standing_in
+from devices import counting_host_calls, standing_in
 from samples import CASES
 
 import muphys
@@ -16,7 +16,7 @@ from muphys.kernels.backends.cuda import ptx
 from muphys.schedule import loop
 from muphys.schedule.executor import Executor
 
-HEIGHT = kit.Field("height")
+HEIGHT, NOISE = kit.Field("height"), kit.Field("noise")
 
 
 @pytest.fixture(autouse=True)
@@ -26,10 +26,6 @@ def however_slow(monkeypatch):
 
 def by_python():
     return mock.patch.object(Executor, "_has_program", False)
-
-
-def counting_host_calls():
-    return mock.patch.object(Executor, "_on_the_host", autospec=True, side_effect=Executor._on_the_host)
 
 
 def stepped(case, steps, **options):
@@ -236,6 +232,74 @@ def test_a_bound_of_zero_ends_the_run_at_its_step(device):
         assert found == failure()
 
 
+class Halving(kit.Physics):
+    """Step n multiplies the heights by 2^(n + 1), and so takes n + 1 passes to halve them to what they were."""
+
+    most: int = 99
+
+    def model(self, domain):
+        beads = kit.Particles("beads", domain.extent(), np.array([[0.2, 0.5, 0.5], [0.7, 0.5, 0.5]]))
+        beads.declare(HEIGHT, [0.25, 0.75])
+        beads.declare(NOISE, 0)
+        p = kit.Parameters(greatest=0.0, factor=1.0, tests=0.0)
+
+        def halve(i, p):  # the second bead is warned of a pass before the first
+            kit.expect((p.time < 9) | (i.height != 48) & (i.height != 8), "a bead is on its way.")
+            return i.height / 2
+
+        def is_low(p):
+            p.tests += 1
+            kit.expect(p.tests < 100, "it is a long way.")
+            return p.greatest < 1
+
+        def note(found, p):
+            p.greatest = found[0]
+
+        measure = kit.Reduce("note", lambda i, p: i.height, beads, note, "max", parameters=p, compiled=True)
+        shake = kit.Repeat(
+            "twice", None, [kit.Map("shake", lambda i, p: i.noise + kit.normal(i), beads, [NOISE])], most=2
+        )
+        one_pass = [kit.Map("halve", halve, beads, [HEIGHT]), shake, measure]
+        stages = [
+            kit.Control("double", lambda clock, p: setattr(p, "factor", 2 * p.factor), parameters=p),
+            kit.Map("grow", lambda i, p: p.factor * i.height, beads, [HEIGHT], parameters=p),
+            measure,
+            kit.Repeat("shrink", is_low, one_pass, most=self.most, compiled=True, parameters=p),
+        ]
+        return kit.Model(1.0, stages=stages, series=[kit.Host("tell", lambda _, p: {"tests": p.tests}, parameters=p)])
+
+
+def halved(device, **changes):
+    with standing_in("standin" if device == "cuda" else "cpu"), rising(Halving, device=device, **changes) as simulation:
+        with counting_host_calls() as calls:
+            simulation.step(20)
+        state = (
+            simulation.series()["tests"],
+            simulation["beads", "height"].tolist(),
+            simulation["beads", "noise"].tolist(),
+        )
+        return calls.call_count, simulation.warnings, *state
+
+
+@pytest.mark.parametrize("device", ["cpu", "cuda"])
+def test_a_compiled_repeat_makes_its_passes_with_no_host_and_warns_in_the_right_one(device):
+    calls, warnings, tests, heights, noise = halved(device)
+    assert calls < 10  # of 80, with 210 passes
+    assert (tests, heights) == (sum(range(2, 22)), [0.25, 0.75])
+    assert warnings == [
+        "At t = 10 s (step 10), at (700 mm, 500 mm, 500 mm), a bead is on its way.",
+        "At t = 13 s (step 13), it is a long way.",
+    ]
+    with by_python():
+        assert halved(device)[1:] == (warnings, tests, heights, noise)
+
+
+@pytest.mark.parametrize("device", ["cpu", "cuda", "python"])
+def test_a_compiled_repeat_that_does_not_end_stops_the_run_at_its_step(device):
+    with pytest.raises(muphys.RunError, match=r'step 8\), "shrink" of \[rising\] .* did not end in 7 passes'):
+        halved(device, changes={"rising.most": 7})
+
+
 @pytest.mark.parametrize("name", ["vessel", "splash"])
 def test_a_gpu_queues_a_graph_for_each_step_and_waits_once_for_all(name):
     changes = {"lbm.wall_stress": False, "lbm.walls": "interpolated"} if name == "vessel" else {}
@@ -252,9 +316,14 @@ def test_a_gpu_queues_a_graph_for_each_step_and_waits_once_for_all(name):
 
 @pytest.mark.skipif(sys.platform != "linux", reason="the test extra has ptxas only on Linux")
 def test_ptxas_takes_every_kernel_of_a_graph():
-    with standing_in("standin"), rising(Slowing, device="cuda") as slowing, controlled(follow, "cuda") as waving:
+    with (
+        standing_in("standin"),
+        rising(Slowing, device="cuda") as slowing,
+        controlled(follow, "cuda") as waving,
+        rising(Halving, device="cuda") as halving,
+    ):
         standin.counts.clear()
-        for simulation in slowing, waving:
+        for simulation in slowing, waving, halving:
             simulation.step(5)
         texts = {launch.text for launch in standin.counts.launches}
     assert len(texts) > 8 and all(ptx.resources(ptx.to_ptx(text, 80), 80).registers for text in texts)

@@ -81,6 +81,10 @@ class Device:
     def scalar_kernel(self, write: Writer) -> ScalarKernel:
         return ScalarKernel(write, self.alarm)
 
+    def can_run(self, kernel: ScalarKernel) -> bool:
+        """Tell whether it can be part of a program. If not, the host runs it."""
+        return True
+
     def adapted(self, stage: T) -> T:
         """Return a stage, or a model's output, as this device will run it."""
         return stage

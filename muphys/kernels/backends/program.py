@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from muphys.domain.storage.buffer import Buffer
 from muphys.kernels.ir.builder import KernelBuilder, Writer
 from muphys.kernels.ir.entry import ScalarKernel
 
@@ -13,18 +14,31 @@ NEVER = np.iinfo(np.int64).max
 Call = KernelBuilder | ScalarKernel | Writer  # a kernel on all its items, or one for a single thread
 
 
+class Passes(NamedTuple):
+    """A task that repeats those just ahead of it. It is their test, and sends the program back for each pass."""
+
+    first: int  # of the tasks that it repeats
+    counter: Buffer  # starts with the number of the pass that is under way, or else 0
+
+    @property
+    def is_under_way(self) -> bool:
+        return bool(self.counter.read()[0])
+
+
 class Listed(NamedTuple):
     """What a program knows of a task."""
 
     every: int  # it is due in the steps whose number this divides
     calls: Sequence[Call]
+    repeats: Passes | None = None
+    within: Passes | None = None  # it is due only while one of these is under way
 
 
 class Stop(NamedTuple):
     """Where a program returned."""
 
     task: int  # the next one, in the step that is under way
-    is_alarmed: bool  # whether a kernel raised the alarm, in the task before or at the turn of the step
+    alarmed: int | None = None  # the task that raised the alarm, if one did
 
 
 class Program:

@@ -14,14 +14,21 @@ from muphys.kernels.ir.value import Value, align
 is_shadowing = ContextVar("is_shadowing", default=False)
 
 
+def is_plain(array: Any) -> bool:
+    """Tell whether an array has NumPy's own numbers, and so no SIMD value."""
+    return bool(np.asarray(array).dtype != object)
+
+
 def each_component(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Apply a function of single values to each component of vectors and tensors."""
+    """Apply a function of single values to each component of vectors and tensors. It is given plain arrays whole."""
 
     @wraps(function)
     def apply(*values: Any) -> Any:
         if not any(isinstance(value, np.ndarray) for value in values):
             return function(*values)
         parts = np.broadcast_arrays(*(np.asarray(value) for value in values))
+        if all(map(is_plain, parts)):
+            return function(*parts)
         results = [function(*each) for each in zip(*(part.flat for part in parts), strict=True)]
         return np.array(results).reshape(parts[0].shape)
 
@@ -42,6 +49,8 @@ def _eltype_of_plain(yes: Any, no: Any, real: str) -> str:
 @each_component
 def where(condition: Any, yes: Any, no: Any) -> Any:
     """Return `yes` where the condition holds, and `no` elsewhere. Both are computed."""
+    if isinstance(condition, np.ndarray):
+        return np.where(condition, yes, no)
     if not isinstance(condition, Value):
         return yes if condition else no
     code = condition.code

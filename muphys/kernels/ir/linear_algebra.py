@@ -1,5 +1,6 @@
 """Linear algebra on small matrices, with no branch."""
 
+from contextlib import suppress
 from itertools import combinations
 from typing import Any
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from muphys.kernels.ir.control import iterate
 from muphys.kernels.ir.elementary import cross, dot
-from muphys.kernels.ir.functions import maximum, sqrt, where
+from muphys.kernels.ir.functions import is_plain, maximum, sqrt, where
 from muphys.kernels.ir.value import FunctionError, Value
 
 SWEEPS = 3  # of Jacobi's method, beside one for each row; it converges quadratically
@@ -37,7 +38,11 @@ def _eliminated(matrix: Any, sides: Any) -> tuple[list[Any], Any]:
 
 def solve(matrix: Any, sides: Any) -> Any:
     """The x for which matrix @ x is a vector, or another matrix."""
-    rows, _ = _eliminated(_square(matrix), sides)
+    matrix = _square(matrix)
+    if is_plain(matrix) and is_plain(sides):
+        with suppress(np.linalg.LinAlgError):  # a singular one gives infinities below, as it does in a kernel
+            return np.linalg.solve(matrix, sides)
+    rows, _ = _eliminated(matrix, sides)
     count = len(rows)
     x: list[Any] = [0] * count
     for k in reversed(range(count)):

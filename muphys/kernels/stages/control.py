@@ -1,6 +1,6 @@
 """The Control shape: a Host that is compiled. The `then` of a Reduce can be compiled in the same way."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import update_wrapper
 from typing import Any
@@ -23,22 +23,27 @@ from muphys.kernels.tracing.parameters import AssignedParameters
 Argument = Callable[[KernelBuilder, Assignments], Any]  # writes the code for what a function is given ahead of `p`
 
 
+def call_assigning(stage: Stage, function: Function, code: KernelBuilder, *arguments: Argument) -> Any:
+    """Trace `function(*arguments, p)`, and return its result. What it assigns to any parameters is stored."""
+
+    def assign(_: Any) -> Any:
+        with assigning(code) as assignments:
+            given = [argument(code, assignments) for argument in arguments]
+            return function(*given, AssignedParameters(code, stage.parameters))
+
+    return stage.call(update_wrapper(assign, getattr(function, "func", function)), [], code)
+
+
 def assigning_kernel(
     stage: Stage, function: Function, argument: Argument, assertions: Assertions, device: Device
 ) -> ScalarKernel:
-    """Compile `function(argument, p)`. What it assigns to any parameters is stored when it ends."""
+    """Compile `function(argument, p)`, which returns nothing."""
 
     def write(code: KernelBuilder) -> None:
-        def changes(_: Any) -> Sequence[tuple[Buffer, int, Any]]:
-            with assigning(code) as assignments:
-                if function(argument(code, assignments), AssignedParameters(code, stage.parameters)) is not None:
-                    problem = f"{name_of(function)} is compiled, and can return nothing. Assign to parameters"
-                    raise FunctionError(problem, definition(function))
-            return assignments.changes()
-
         code.clock = clock
-        for buffer, at, value in stage.call(update_wrapper(changes, getattr(function, "func", function)), [], code):
-            code.memory(buffer)[at] = value
+        if call_assigning(stage, function, code, argument) is not None:
+            problem = f"{name_of(function)} is compiled, and can return nothing. Assign to parameters"
+            raise FunctionError(problem, definition(function))
         assertions.write(None, code.value(0))
 
     clock = device.clock
@@ -88,4 +93,5 @@ class Control(Host):
         if clocks[0].was_set and (clocks[0].was_read or self.phase != "prepare"):
             problem = 'can set clock.time_step only in the phase "prepare", and without reading it first. Use a Host'
             raise FunctionError(f"{name_of(self.function)} {problem}", definition(self.function))
-        return Task(None, assertions, prepare=kernel, scalar=kernel, bound=bound if clocks[0].was_set else None)
+        scalar = kernel if device.can_run(kernel) else None
+        return Task(None, assertions, prepare=kernel, scalar=scalar, bound=bound if clocks[0].was_set else None)

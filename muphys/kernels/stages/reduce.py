@@ -83,12 +83,14 @@ class Reduce(Stage):
         result = Buffer(np.zeros(len(eltypes)))
         shape = (-1,) if self.by is None else (self.groups, -1)
 
-        def traced_result(code: KernelBuilder, _: Assignments) -> Array:
-            found = [code.memory(result)[n] for n in range(len(eltypes))]
+        def traced_result(code: KernelBuilder, assignments: Assignments) -> Array:
             if not summing:
-                found = [sign * unranked_value(x.reinterpreted("i64"), y) for x, y in zip(found, eltypes, strict=True)]
-                found = [where(x == 0, 0.0, x) for x in found]
-            return np.array(found).reshape(shape)
+                with assignments.in_memory(), code.loop(0, code.scalar(integers(self.groups))) as group:
+                    row = code.memory(result).after(group * len(values))
+                    for n, value in enumerate(values):
+                        found = sign * unranked_value(row[n].reinterpreted("i64"), value.eltype)
+                        row[n] = where(found == 0, 0.0, found)
+            return assignments.values(result).reshape(shape)
 
         is_compiled = self.compiled and not code.calls_python
         kernel = assigning_kernel(self, self.then, traced_result, assertions, device) if is_compiled else None
@@ -111,5 +113,7 @@ class Reduce(Stage):
                 return Subtotal(sums.carried(partials.take().reshape(-1, words)).ravel(), NOTHING, then)
             return Subtotal(NOTHING, partials.take(), then)
 
-        closing = [partials.totalling(device.code(), result)] if kernel else []
+        if not (kernel and device.can_run(kernel)):
+            return Task(trace, assertions, subtotal=subtotal)
+        closing = [partials.totalling(device.code(), result)]
         return Task(trace, assertions, subtotal=subtotal, closing=closing, scalar=kernel)

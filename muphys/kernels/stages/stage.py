@@ -63,6 +63,7 @@ class Task:
     closing: Sequence[KernelBuilder] = ()
     scalar: ScalarKernel | None = None
     bound: Buffer | None = None  # on the time step, which that kernel sets
+    passes: Buffer | None = None  # of a Repeat. It starts with the number of the one under way, or else 0
     prepare: Callable[[], None] | None = None
     finish: Callable[[Clock], Sequence[Violation]] | None = None
     subtotal: Callable[[], Subtotal] | None = None

@@ -36,7 +36,7 @@ class Lookup:
 
     def __getitem__(self, group: Any) -> Any:
         if isinstance(group, Value):
-            if (traced := assignments.current.get()) and any(each is self.buffer for each, *_ in traced.changes()):
+            if (traced := assignments.current.get()) and traced.has_changed(self.buffer):
                 raise FunctionError("a Control has assigned to this Lookup, so its index must now be a plain number")
             return builder_of(group).look_up(self.buffer, group)
         return _numbers(self.buffer)[group]

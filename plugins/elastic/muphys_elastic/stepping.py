@@ -5,7 +5,6 @@ viscoelastic, as Zener's solid is: the cells see u + a w, where dw/dt = v − w 
 ratio a ω Δt / 2, and a state of rest is not changed.
 """
 
-import math
 from typing import Any
 
 import numpy as np
@@ -14,10 +13,10 @@ from muphys.kit import (
     DISPLACEMENT,
     Array,
     Clock,
+    Control,
     Elements,
     ElementSum,
     Field,
-    Host,
     Map,
     Parameters,
     Repeat,
@@ -88,7 +87,7 @@ def moved(i: Node, p: Constants) -> dict[Field, Vector]:
 
 
 def divide_the_step(clock: Clock, p: Constants) -> None:
-    p.passes_left = float(math.ceil(clock.time_step / p.longest_pass * (1 - 1e-9)))
+    p.passes_left = -np.floor(-clock.time_step / p.longest_pass * (1 - 1e-9))  # rounded up
     p.pass_length = clock.time_step / p.passes_left
 
 
@@ -108,7 +107,15 @@ def stages(elements: Elements, p: Parameters) -> list[Stage]:
         ),
     ]
     return [
-        Host("divide the step", divide_the_step, parameters=p, phase="predict"),
-        Repeat("pass through the step", is_done, one_pass, most=MOST_PASSES + 1, parameters=p, phase="predict"),
+        Control("divide the step", divide_the_step, parameters=p, phase="predict"),
+        Repeat(
+            "pass through the step",
+            is_done,
+            one_pass,
+            most=MOST_PASSES + 1,
+            compiled=True,
+            parameters=p,
+            phase="predict",
+        ),
         Map("place the nodes", moved, nodes, [DISPLACEMENT, fields.MOTION], parameters=p, phase="predict"),
     ]

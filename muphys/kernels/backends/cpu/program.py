@@ -11,18 +11,32 @@ from muphys.kernels.backends.cpu.thread_pool import ThreadPool, call
 from muphys.kernels.backends.program import Call, Listed, Program, Stop
 from muphys.kernels.ir.builder import KernelBuilder, Writer
 from muphys.kernels.ir.entry import Entry, Native, ScalarKernel
+from muphys.kernels.ir.functions import where
 from muphys.kernels.ir.memory import Memory
 from muphys.kernels.ir.value import Value
 
-EVERY, FIRST_CALL, NANOSECONDS, TASK = range(4)  # the entries of a task's row, and their count
+EVERY, FIRST_CALL, NANOSECONDS, WITHIN, PASSES, AGAIN, TASK = range(7)  # the entries of a task's row, and their count
 FUNCTION, ARGUMENTS, IS_THREADED, CALL = range(4)  # and of a call's
-NEXT, LAST, STEP, STEPS, TASKS, TIMER = range(6)  # and of the control block
+NEXT, LAST, STEP, STEPS, ALARMED, TASKS, TIMER = range(7)  # and of the control block
+NO_PASS, ALWAYS = integers(0), integers(1)  # counts of passes, for a task that repeats none, and for one within none
 
 
 def _now(code: KernelBuilder, timer: Value) -> Value:
     found = code.scratch(np.int64, 2)
     code.call("clock_gettime", "i32", 1, timer.to("i32"), found.start)
     return found[0] * 10**9 + found[1]
+
+
+def _row(task: Listed, first_call: int) -> list[int]:
+    """WITHIN and PASSES are where the two counts of passes are. AGAIN is the task with which its own passes begin."""
+    again, passes = task.repeats or (0, NO_PASS)
+    within = task.within.counter if task.within else ALWAYS
+    return [task.every, first_call, 0, within.header_address, passes.header_address, again]
+
+
+def _is_under_way(code: KernelBuilder, header: Value) -> Value:
+    is_counted: Value = code.memory_at(header, np.dtype(np.int64))[0] != 0
+    return is_counted
 
 
 class NativeLoop(Program):
@@ -46,13 +60,12 @@ class NativeLoop(Program):
 
         rows = []
         for task in tasks:
-            rows.append([task.every, len(self._entries), 0])
+            rows.append(_row(task, len(self._entries)))
             self._entries += map(entry_of, task.calls)
-        self._rows = np.array([*rows, [1, len(self._entries), 0]], np.int64)
+        self._rows = np.array([*rows, _row(Listed(1, ()), len(self._entries))], np.int64)
         self._turn, _ = entry_of(turn)
-        self._control = np.array([0, 0, 0, 0, len(tasks), time.CLOCK_MONOTONIC], np.int64)
+        self._control = np.array([0, 0, 0, 0, 0, len(tasks), time.CLOCK_MONOTONIC], np.int64)
         self._write(code)
-        self._alarm = code.alarm.array
         self._loop = load(code)
         self._run = partial(Native(self._loop.function), self._loop.arguments, 0, 1)
 
@@ -82,7 +95,7 @@ class NativeLoop(Program):
             task = control[NEXT]
             code.proceed((control[STEPS] > 0) | (task < control[LAST]))
             row = rows.after(TASK * task)
-            is_due = control[STEP] % row[EVERY] == 0
+            is_due = (control[STEP] % row[EVERY] == 0) & _is_under_way(code, row[WITHIN])
             code.proceed(~is_due | (control[STEP] < host_from[task]))
             control[NEXT] = task + 1
             with code.when(is_due):
@@ -90,14 +103,17 @@ class NativeLoop(Program):
                 now = _now(code, control[TIMER])
                 row[NANOSECONDS] = row[NANOSECONDS] + (now - began.value)
                 began.value = now
+                control[NEXT] = where(_is_under_way(code, row[PASSES]), row[AGAIN], task + 1)
+                control[ALARMED] = where(alarm[0] == 0, -1, task)
             code.proceed(alarm[0] == 0)
 
     def run(self, first: int, last: int, step: int, steps: int) -> Stop:
-        self._control[:TASKS] = first, last, step, steps
+        self._control[:TASKS] = first, last, step, steps, -1
         if self._pool:
             self._pool.wake()
         self._run()
-        return Stop(self._control.item(NEXT), bool(self._alarm[0]))
+        alarmed = self._control.item(ALARMED)
+        return Stop(self._control.item(NEXT), alarmed if alarmed >= 0 else None)
 
     def seconds(self) -> list[float]:
         return (1e-9 * self._rows[:-1, NANOSECONDS]).tolist()

@@ -55,6 +55,9 @@ class CudaPlanner(Device):
         """What the host runs itself must not raise the GPU's alarm."""
         return ScalarKernel(write, integers(0))
 
+    def can_run(self, kernel: ScalarKernel) -> bool:
+        return not kernel.code.needs_cpu
+
 
 class Cuda(CudaPlanner):
     def __init__(self, precision: np.dtype[Any], local_rank: int = 0, *, is_alone: bool = True) -> None:

@@ -1,6 +1,6 @@
 """The solids that move, from step to step: where they are driven, or what the liquid and other solids do to them."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any, Unpack
@@ -20,20 +20,20 @@ from muphys.kit import (
     Stage,
     Vector,
     cross,
+    for_each_row,
     norm,
     require,
-    show,
     sorting,
 )
 from muphys_sph.bodies import added_mass, collisions, moving_particles
 from muphys_sph.bodies.absorbing_paddle import AbsorbingPaddle
+from muphys_sph.bodies.floating import FloatingBody
 from muphys_sph.bodies.loads import force_and_moment, loading
 from muphys_sph.bodies.moving_particles import ACCELERATIONS, RATES, BodyState
 from muphys_sph.bodies.moving_tank import MovingTank
 from muphys_sph.bodies.prescribed_motion import Pose, PrescribedMotion, at_rest, prescribed_motion_of
 from muphys_sph.bodies.rigging import Rigging
 from muphys_sph.bodies.wavemaker import Wavemaker, wavemaker_of
-from muphys_sph.equations.tracing import is_traced
 from muphys_sph.fields import BODY, Sets
 from muphys_sph.joints.joints import Joints
 from muphys_sph.protocols import Disc, Timing
@@ -41,7 +41,6 @@ from muphys_sph.scene.scene import Scene
 
 INSTANT = 1e-6  # s: the step with which the first velocity of a driven body is found
 FLUNG = 10  # sound speeds; the fastest that is expected of a body is a tenth of one
-MOST_COMPILED = 9  # bodies, with the tank
 MOST_SLAM = 3.0  # the most that a slam's speed is taken to be, over that of the entry
 
 
@@ -126,7 +125,10 @@ class Bodies:
         self._liquid = liquid
         self._moving_tank = moving_tank
         count = len(self._drawn)
-        self._masses = np.array([self.floating[n].mass if n in self.floating else 0 for n in range(count)], float)
+        self._masses, self._inertias = np.zeros(count), np.zeros((count, 3, 3))
+        self._freedoms = np.zeros((count, 6), bool)
+        for n, body in self.floating.items():
+            self._masses[n], self._inertias[n], self._freedoms[n] = body.mass, body.inertia, body.free
         kept = [self.floating[n].first_momenta() if n in self.floating else np.zeros(6) for n in range(count)]
         links = self._rigging.links.values()
         pivots = [link for link in links if link.settings.turns and not link.other]
@@ -153,8 +155,9 @@ class Bodies:
             spacing=liquid.spacing,
             **moving_particles.limits(sets.fluid),
         ).declare(state=["state", "poses", "kept", "loads", "contact_masses"], formerly={"contact_masses": "shares"})
-        self._show(self.p.state)
-        # These two are found afresh in each step, so no checkpoint holds them.
+        for_each_row(self._show, range(count), self.p.state, self._shown)
+        # These are found afresh in each step, so no checkpoint holds them.
+        self._stability = Parameters(is_sound=np.zeros((count, 1)))
         vectors, matrices = np.zeros((count, 6)), np.zeros((count, 6, 6))
         self._solved = Parameters(inverses=matrices, own=matrices, gyroscopic=vectors, accelerations=vectors)
         self._from_lines = Parameters(loads=vectors, matrices=matrices)
@@ -163,65 +166,73 @@ class Bodies:
         else:
             self._from_lines.declare()
 
-    def _show(self, state: Array) -> None:
+    @property
+    def _shown(self) -> Array:
+        """The poses as the kernels see them."""
+        shown: Array = self.p.poses[:].reshape(-1, moving_particles.LENGTH)
+        return shown
+
+    def _show(self, state: Array, shown: Array) -> None:
         extent = self._sets.fluid.extent
-        shown = state.copy()
-        shown[:, :3] -= extent.origin
+        shown[:] = state
+        shown[:3] -= extent.origin
         for axis in np.flatnonzero(extent.periodic):
-            shown[:, axis] -= extent.lengths[axis] * ((shown[:, axis] / extent.lengths[axis] + 0.5) // 1)
-        self.p.poses[:] = shown.ravel()
+            shown[axis] -= extent.lengths[axis] * ((shown[axis] / extent.lengths[axis] + 0.5) // 1)
+
+    def _for_each_floating(self, function: Callable[..., None], *arrays: Array) -> None:
+        """Call `function(body, *rows)` with each floating body, and its row of each array."""
+
+        def on_rows(mass: float, inertia: Array, free: Array, *rows: Array) -> None:
+            function(FloatingBody(mass, inertia, free), *rows)
+
+        for_each_row(on_rows, list(self.floating), self._masses, self._inertias, self._freedoms, *arrays)
 
     def _move(self, part: float, clock: Clock, p: BodyState) -> None:
-        state = p.state if part == 1 else p.state.copy()
+        """A body is sound while its pose is finite, and if it floats, it has not been flung away."""
+        fastest = FLUNG * self._liquid.sound_speed
+
+        def take(pose: Pose, state: Array, shown: Array, is_sound: Array) -> None:
+            numbers = moving_particles.flattened(pose)
+            is_sound[0] = abs(numbers.sum()) < np.inf
+            self._show(numbers, shown)
+            if part == 1:
+                state[:] = numbers
+
+        def advance(body: FloatingBody, kept: Array, load: Array, state: Array, shown: Array, is_sound: Array) -> None:
+            pose, momenta = body.advanced(moving_particles.unflattened(state), kept, load, clock, part)
+            take(pose, state, shown, is_sound)
+            is_sound[0] *= norm(pose.velocity) < fastest
+            if part == 1:
+                kept[:] = momenta
+
+        results = p.state, self._shown, self._stability.is_sound
         for n, motion in self.motions.items():
-            time = clock.time + part * clock.time_step
             if n in self._absorbing:
                 motion = self._absorbing[n].motion(clock.time)
-            state[n] = moving_particles.flattened(motion.pose(self._drawn[n].centre, time, clock.time_step))
-        for n, body in self.floating.items():
-            pose = moving_particles.unflattened(state[n])
-            pose, kept = body.advanced(pose, p.kept[n], p.loads[n], clock, part)
-            state[n] = moving_particles.flattened(pose)
-            if part == 1:
-                p.kept[n] = kept
-        self._require_stable(state, clock.time + part * clock.time_step)
-        self._show(state)
+            pose = motion.pose(self._drawn[n].centre, clock.time + part * clock.time_step, clock.time_step)
+            take(pose, *(each[n] for each in results))
+        self._for_each_floating(advance, p.kept, p.loads, *results)
+        self._require_sound(fastest)
 
-    def _require_stable(self, state: Array, time: float) -> None:
-        """End the run if a body's pose is not finite, or a floating one has been flung away."""
-        fastest = FLUNG * self._liquid.sound_speed
+    def _require_sound(self, fastest: float) -> None:
         for n, name in enumerate(self._scene.bodies):
-            if n not in self.floating and n not in self.motions:
-                continue
-            is_sound = abs(state[n].sum()) < np.inf
             if n in self.floating:
-                is_sound &= norm(moving_particles.unflattened(state[n]).velocity) < fastest
                 problem = f"went unstable: its speed passed {fastest:.3g} m/s"
                 remedy = "If it is moored, soften its lines; or lower [sph] cfl"
-            else:
+            elif n in self.motions:
                 problem = "has a position or a velocity that is not a finite number"
                 remedy = "Give its motion a value at every time of the run, and a step beyond"
-            if is_traced(is_sound):  # the core tells the time of a kernel's failure
-                require(is_sound, f"the solid {name} {problem}. {remedy}.")
-            elif not is_sound:
-                require(False, f"At t = {show(time, 's')}, the solid {name} {problem}. {remedy}.")
-
-    @property
-    def _is_compiled(self) -> bool:
-        """A kernel has its code once for each body, so tracing it for a crowd would take too long."""
-        return len(self._drawn) <= MOST_COMPILED
-
-    @property
-    def _shape(self) -> type[Host]:
-        return Control if self._is_compiled else Host
+            else:
+                continue
+            require(self._stability.is_sound[n, 0], f"the solid {name} {problem}. {remedy}.")
 
     def moving(self, part: float, **when: Unpack[Timing]) -> list[Stage]:
         """Return the stages that take the bodies through this part of a step."""
-        hosts: list[Stage] = [self._shape("move the solids", partial(self._move, part), parameters=self.p, **when)]
+        hosts: list[Stage] = [Control("move the solids", partial(self._move, part), parameters=self.p, **when)]
         if part == 1:
             hosts += [paddle.steering(self.p, **when) for paddle in self._absorbing.values()]
         if part == 1 and (lines := self._rigging.lines):
-            hosts.append(lines.following(self.p.state, **when))
+            hosts.append(lines.following(self.p, **when))
         if part == 1 and (joints := self._rigging.joints):
             hosts.append(joints.following(**when))
         return [*hosts, *moving_particles.placing(self._sets.moving, self.p, **when)]
@@ -229,39 +240,45 @@ class Bodies:
     def sorts(self) -> list[Stage]:
         return [sorting(particles, keeping=True) for particles in self._sets.moving]
 
-    def _note(self, is_skin: bool, totals: Array, p: collisions.Contacts) -> None:
-        if is_skin:
-            p.loads += totals[:, :6]
-            p.contact_masses[:] = collisions.contact_masses(self._masses, totals[:, 6])
-            if not self._liquid.delta_plus and (self._rigging.lines or self._rigging.joints):
-                self._accelerate(np.zeros((len(totals), added_mass.SUMS)), p)
-            return
-        p.loads = totals
-        for n, body in self.floating.items():
-            p.loads[n, :3] += body.mass * self._liquid.gravity
+    def _note_the_liquid(self, totals: Array, p: BodyState) -> None:
+        def add_the_weight(body: FloatingBody, state: Array, load: Array) -> None:
+            load[:3] += body.mass * self._liquid.gravity
             if self._moving_tank:
-                p.loads[n] += self._moving_tank.on_body(
-                    moving_particles.unflattened(p.state[n]), body.mass, body.inertia
-                )
+                load += self._moving_tank.on_body(moving_particles.unflattened(state), body.mass, body.inertia)
+
+        p.loads = totals
+        self._for_each_floating(add_the_weight, p.state, p.loads)
+
+    def _note_the_contacts(self, totals: Array, p: collisions.Contacts) -> None:
+        p.loads += totals[:, :6]
+        p.contact_masses[:] = collisions.contact_masses(self._masses, totals[:, 6])
+        if not self._liquid.delta_plus and (self._rigging.lines or self._rigging.joints):
+            self._accelerate(np.zeros((len(totals), added_mass.SUMS)), p)
 
     def _pull(self, clock: Clock, p: BodyState) -> None:
         assert self._rigging.lines
         found = self._from_lines
-        found.loads = found.matrices = 0
         self._rigging.lines.pull(p.state, self._liquid.next_dt, found.loads, found.matrices)
 
     def _accelerate(self, totals: Array, p: BodyState) -> None:
         """Add the pressure's load, and solve for the accelerations that the bodies would have with no joints."""
-        from_lines, solved = self._from_lines, self._solved
+
+        def solve(
+            body: FloatingBody, state: Array, load: Array, sums: Array, pull: Array, matrix: Array, *found: Array
+        ) -> None:
+            layer = added_mass.layer_of(sums)
+            damping = added_mass.grip(layer, body.mass, self._liquid) + matrix
+            equation = body.equation(
+                moving_particles.unflattened(state), load + pull + layer.load, layer.added, damping
+            )
+            values = equation.inverse, equation.own, equation.gyroscopic, equation.inverse @ equation.load
+            for row, value in zip(found, values, strict=True):
+                row[:] = value
+
+        lines, solved = self._from_lines, self._solved
         solved.accelerations = p.state[:, ACCELERATIONS]
-        for n, body in self.floating.items():
-            layer = added_mass.layer_of(totals[n])
-            damping = added_mass.grip(layer, body.mass, self._liquid) + from_lines.matrices[n]
-            load = p.loads[n] + from_lines.loads[n] + layer.load
-            equation = body.equation(moving_particles.unflattened(p.state[n]), load, layer.added, damping)
-            solved.inverses[n], solved.own[n] = equation.inverse, equation.own
-            solved.gyroscopic[n] = equation.gyroscopic
-            solved.accelerations[n] = equation.inverse @ equation.load
+        found = solved.inverses, solved.own, solved.gyroscopic, solved.accelerations
+        self._for_each_floating(solve, p.state, p.loads, totals, lines.loads, lines.matrices, *found)
         if not self._rigging.joints:
             self._take_the_accelerations(p)
 
@@ -271,12 +288,22 @@ class Bodies:
 
     def _take_the_accelerations(self, p: BodyState) -> None:
         """`loads` is then the rate of the momenta."""
-        solved = self._solved
-        for n, body in self.floating.items():
-            p.loads[n] = (solved.own[n] @ solved.accelerations[n] + solved.gyroscopic[n]) * body.free
-        if self._liquid.delta_plus:  # the classic scheme's walls would feel them a step late
-            p.state[:, ACCELERATIONS] = solved.accelerations
-            self._show(p.state)
+
+        def take(
+            body: FloatingBody,
+            own: Array,
+            gyroscopic: Array,
+            accelerations: Array,
+            load: Array,
+            state: Array,
+            shown: Array,
+        ) -> None:
+            load[:] = (own @ accelerations + gyroscopic) * body.free
+            if self._liquid.delta_plus:  # the classic scheme's walls would feel them a step late
+                state[ACCELERATIONS] = shown[ACCELERATIONS] = accelerations
+
+        found = self._solved.own, self._solved.gyroscopic, self._solved.accelerations
+        self._for_each_floating(take, *found, p.loads, p.state, self._shown)
 
     def loading(self) -> list[Stage]:
         """Return what gauges the waves at a paddle, and finds the loads on the floating bodies."""
@@ -297,24 +324,22 @@ class Bodies:
 
         sets = self._sets
         common: dict[str, Any] = {"parameters": self.p, "phase": "forces"}
-        by_body = partial(
-            Reduce, by=BODY, groups=len(self._drawn), compiled=self._is_compiled, parameters=self.p, phase="forces"
-        )
+        by_body = partial(Reduce, by=BODY, groups=len(self._drawn), compiled=True, parameters=self.p, phase="forces")
         joining = [
-            Host("hold the joints", self._constrain, **common),
-            self._shape("accelerate the solids", lambda _, p: self._take_the_accelerations(p), **common),
+            Control("hold the joints", self._constrain, **common),
+            Control("accelerate the solids", lambda _, p: self._take_the_accelerations(p), **common),
         ]
         return [
             *(stage for each in sets.moving for stage in loading(each, sets, self._liquid, phase="forces")),
             collisions.collision_stage(sets.moving[1], sets.skin, self.p),
-            *([Host("pull on the lines", self._pull, **common)] if self._rigging.lines else []),
+            *([Control("pull on the lines", self._pull, **common)] if self._rigging.lines else []),
             by_body(
                 "sum the liquid's loads",
                 partial(force_and_moment, sets.moving[0]),
                 sets.moving[0],
-                partial(self._note, False),
+                self._note_the_liquid,
             ),
-            by_body("sum the contacts", on_skin, sets.moving[1], partial(self._note, True)),
+            by_body("sum the contacts", on_skin, sets.moving[1], self._note_the_contacts),
             *(by_body("sum the pressures", added_mass.element_sums, x, self._accelerate) for x in sets.moving[2:]),
             *(joining if self._rigging.joints else []),
         ]

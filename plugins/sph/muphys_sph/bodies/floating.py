@@ -6,12 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from muphys.kit import Array, Clock, Domain, Region, cross
-from muphys_sph.bodies.prescribed_motion import Pose
-from muphys_sph.equations.tracing import solve
+from muphys.kit import Array, Clock, Domain, Region, cross, solve
+from muphys_sph.bodies.prescribed_motion import Pose, at_rest
 from muphys_sph.scheme.integrators import verlet
 from muphys_sph.settings.links import Mooring
 from muphys_sph.settings.tables import FREEDOMS, Solid
+
+AS_DRAWN = at_rest(np.zeros(3))
 
 
 def skew(vector: Array) -> Array:
@@ -41,8 +42,8 @@ class FloatingBody:
     mass: float
     inertia: Array  # about the centre of mass, as the body is drawn
     free: Array  # six flags
-    lines: Sequence[Mooring]
-    start: Pose
+    lines: Sequence[Mooring] = ()
+    start: Pose = AS_DRAWN
 
     def angular_velocity_of(self, rotation: Array, momentum: Array) -> Array:
         """Solve R I Rᵀ ω = L, for the angular momentum L. The locks act about the tank's axes."""

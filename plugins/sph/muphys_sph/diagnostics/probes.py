@@ -1,7 +1,8 @@
 """Probes and elevation gauges. Each is a few fixed points at which the liquid is interpolated."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from functools import partial
+from itertools import accumulate
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -9,20 +10,26 @@ import numpy as np
 from muphys.kit import (
     Array,
     Clock,
+    Control,
     Field,
     Host,
     Pair,
     PairSum,
     Parameters,
     Particles,
+    Reduce,
     Stage,
     Vector,
+    exp,
     maximum,
+    minimum,
     suggestion,
+    where,
 )
 from muphys_sph.diagnostics import shoreline
 from muphys_sph.equations.kernels import weight
 from muphys_sph.equations.terms import extrapolated_pressure, is_gas
+from muphys_sph.equations.tracing import last_before, on_each
 from muphys_sph.fields import ELASTIC, FLUID, Sets
 from muphys_sph.protocols import Constants, Located, Neighbour
 from muphys_sph.scene.scene import Scene
@@ -31,7 +38,8 @@ from muphys_sph.walls.semi_analytical import NEAREST, solid_fraction
 
 FIELDS = ("pressure", "velocity", "density", "elevation", "runup")
 SUMS = Field("sums", shape=(7,))
-LIQUID, SOLID, PRESSURE, DENSITY, VELOCITY = 0, 1, 2, 3, slice(4, 7)  # places in it
+LIQUID, SOLID = 0, 1  # places in it
+PLACES: dict[str, int | slice] = {"pressure": 2, "density": 3, "velocity": slice(4, 7)}
 DRY = 0.02  # a point with less liquid around it than this reads zero
 FACE_POINTS = 4, 200  # the fewest and the most pairs of points on a sensor
 STEP = 0.5  # spacings between the points of a gauge
@@ -65,12 +73,11 @@ def surroundings(i: Point, j: Neighbour, pair: Pair, p: Constants) -> Array:
 
 def reading(field: str, sums: Array, ambient: float) -> float | Vector:
     """A pressure is found as a wall particle's is, so a probe on a wall reads the wall's own."""
-    mean = sums / sums[LIQUID] if sums[LIQUID] > DRY else 0 * sums
+    is_wet = sums[LIQUID] > DRY
+    mean = where(is_wet, sums[PLACES[field]] / maximum(sums[LIQUID], DRY), 0.0)
     if field == "pressure":
-        return (
-            mean[PRESSURE] if sums[LIQUID] + sums[SOLID] > 0.8 and sums[LIQUID] > DRY else max(mean[PRESSURE], ambient)
-        )
-    return mean[DENSITY if field == "density" else VELOCITY]
+        return where(is_wet & (sums[LIQUID] + sums[SOLID] > 0.8), mean, maximum(mean, ambient))
+    return mean
 
 
 def elevation(heights: Array, is_open: Array, sums: Array, step: float, film: int) -> float:
@@ -79,15 +86,16 @@ def elevation(heights: Array, is_open: Array, sums: Array, step: float, film: in
     heights[0] is the floor. Liquid on a solid counts if the liquid beneath reaches that solid.
     A thin sheet on the floor is felt by the first `film` points.
     """
-    full = sums[:, LIQUID] / np.maximum(1 - sums[:, SOLID], 0.05)  # the liquid's fraction of the space that is open
-    air = np.flatnonzero(is_open & (full < 0.5))
-    n = air[0] if len(air) else len(heights) - 1
-    if n > 0 and is_open[n - 1] and len(air):
-        return float(heights[n] - step * (0.5 - full[n]) / (full[n - 1] - full[n]))
-    if n > 0:
-        return float(heights[np.flatnonzero(is_open[: n + (len(air) == 0)])[-1]])
-    sheet = np.minimum.accumulate(full[:film])  # too thin to be half full: its volume is its depth
-    return float(heights[0] + step * (sheet.sum() - sheet[0] / 2))
+    full = sums[:, LIQUID] / maximum(1 - sums[:, SOLID], 0.05)  # the liquid's fraction of the space that is open
+    is_air = on_each(lambda x: x < 0.5, full) * is_open
+    last = last_before(is_air)
+    tip = last[:-1] * is_open[:-1]  # the stretch between two points on which the liquid meets the air
+    has_tip = tip.sum()
+    wet, dry = tip @ full[:-1], tip @ full[1:]
+    surface = tip @ heights[1:] - step * (0.5 - dry) / where(has_tip, wet - dry, 1)
+    ceiling = last @ np.maximum.accumulate(np.where(is_open, heights, heights[0]))  # a solid, or the gauge's top
+    sheet = np.array([*accumulate(full[:film], minimum)])  # too thin to be half full: its volume is its depth
+    return where(is_air[0], heights[0] + step * (sheet.sum() - sheet[0] / 2), where(has_tip, surface, ceiling))
 
 
 def _gauge(name: str, at: tuple[float, ...], scene: Scene, top: float, step: float) -> tuple[Array, Array]:
@@ -181,18 +189,25 @@ class Probes:
             PairSum, f"interpolate at the {label}", surroundings, self.samples, over, [SUMS], parameters=p
         )
 
-    def readings(self) -> dict[str, float | Vector]:
-        """Return them by the probes' names."""
+    def collecting(self, then: Callable[[Array, Parameters], None]) -> Stage:
+        """Give `then` the sums at all the points. Each point is a group of its own, whose greatest value is its own."""
+        points = self.samples
+        name = f"collect the {points.name.removeprefix('sph ')}"
+        by_point = points.fields["id"], points.count
+        return Reduce(name, lambda i, p: i.sums, points, then, "max", *by_point, compiled=True, phase="forces")
+
+    def readings(self, at_points: Array) -> dict[str, float | Vector]:
+        """Return them by the probes' names, given the sums at all the points."""
         found: dict[str, float | Vector] = {}
         edges = np.cumsum([len(each) for each in self._points.values()])[:-1]
-        each = np.split(self.samples.values(SUMS).astype(float), edges)
+        each = np.split(at_points, edges)
         for (name, field), sums in zip(self._fields.items(), each, strict=True):
             if field == "elevation":
                 found[name] = elevation(self._points[name][:, 2], self._open_points[name], sums, self._step, self._film)
             elif field == "runup":
                 found[name] = shoreline.runup(self._points[name], sums[:, LIQUID], self._spacing)
             else:
-                found[name] = np.array([reading(field, point, self._ambient) for point in sums]).mean(axis=0)
+                found[name] = np.array([reading(field, point, self._ambient) for point in sums]).sum(axis=0) / len(sums)
         return found
 
 
@@ -217,20 +232,27 @@ def probing(sets: Sets, scene: Scene, own: Collection[str], gauges: Mapping[str,
     keys = {name: f"{name}, {probes[name].field} at {probes[name].at}" for name in bandwidths}
     filtered = Parameters(**{key: np.zeros(4) for key in keys.values()})
 
+    latest = Parameters(readings=np.zeros((len(keys), 3)))  # found afresh in each step, so no checkpoint holds them
+
+    def note(sums: Array, _: Parameters) -> None:
+        for row, value in zip(latest.readings, sensors.readings(sums).values(), strict=True):
+            row[:] = value
+
     def follow(clock: Clock, p: Parameters) -> None:
-        for name, value in sensors.readings().items():
+        for name, value in zip(keys, latest.readings, strict=True):
             state = getattr(p, keys[name])
-            share = 1 - np.exp(-2 * np.pi * bandwidths[name] * clock.time_step) if state[3] else 1
+            share = where(state[3], 1 - exp(-2 * np.pi * bandwidths[name] * clock.time_step), 1)
             setattr(p, keys[name], np.append(state[:3] + share * (value - state[:3]), 1))
 
     if bandwidths:
         sensors = Probes("sensors", {name: probes[name] for name in bandwidths}, sets, scene, p)
         found.sets.append(sensors.samples)
         found.stages.append(sensors.interpolation(phase="forces"))
-        found.stages.append(Host("filter the sensors", follow, parameters=filtered, phase="forces"))
+        found.stages.append(sensors.collecting(note))
+        found.stages.append(Control("filter the sensors", follow, parameters=filtered, phase="forces"))
 
     def columns(clock: Clock, p: Constants) -> dict[str, float | Vector]:
-        readings = instant.readings() if plain else {}
+        readings = instant.readings(instant.samples.values(SUMS).astype(float)) if plain else {}
         for name, key in keys.items():
             state = getattr(filtered, key)
             readings[name] = state[:3].copy() if probes[name].field == "velocity" else state[0]

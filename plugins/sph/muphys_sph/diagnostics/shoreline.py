@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from muphys.kit import Array, norm
+from muphys.kit import Array, norm, where
+from muphys_sph.equations.tracing import last_before, on_each
 from muphys_sph.scene.ground import Ground
 from muphys_sph.scene.scene import Scene
 
@@ -38,10 +39,11 @@ def profile(name: str, at: tuple[float, ...], scene: Scene) -> Array:
 
 def runup(points: Array, liquid: Array, spacing: float) -> float:
     """Return the z of the surface at the tip of the liquid that reaches the toe. `liquid` is Σ Vⱼ W."""
-    dry = np.flatnonzero(liquid < WET)
-    if not len(dry) or dry[0] == 0:
-        return float(points[-1 if not len(dry) else 0, 2])
-    n = dry[0]
-    step = points[n] - points[n - 1]
-    ground = points[n, 2] - step[2] * (WET - liquid[n]) / (liquid[n - 1] - liquid[n])
-    return float(ground + FILM * spacing * norm(step[:2]) / norm(step))
+    last = last_before(on_each(lambda x: x < WET, liquid))
+    tip = last[:-1]  # the stretch between two points on which the liquid ends
+    has_tip = tip.sum()
+    step = tip @ np.diff(points, axis=0)
+    wet, dry = tip @ liquid[:-1], tip @ liquid[1:]
+    ground = tip @ points[1:, 2] - step[2] * (WET - dry) / where(has_tip, wet - dry, 1)
+    surface = ground + FILM * spacing * norm(step[:2]) / where(has_tip, norm(step), 1)
+    return where(has_tip, surface, where(last[-1], points[-1, 2], points[0, 2]))

@@ -5,23 +5,25 @@ from typing import Any
 
 import numpy as np
 
-from muphys import kit
 from muphys.kit import Array, Lookup, Parameters, iterate, maximum, minimum, where
 
 
-def is_traced(value: Any) -> bool:
+def _is_traced(value: Any) -> bool:
     return bool(np.asarray(value).dtype == object)
 
 
 def on_each(function: Callable[[Any], Any], values: Any) -> Any:
     """Apply a function to a plain array as a whole, and to traced values one by one."""
-    return np.frompyfunc(function, 1, 1)(values) if is_traced(values) else function(values)
+    return np.frompyfunc(function, 1, 1)(values) if _is_traced(values) else function(values)
 
 
-def solve(matrix: Array, sides: Array) -> Array:
-    """NumPy's is the quicker on plain numbers."""
-    found: Array = (kit.solve if is_traced(matrix) or is_traced(sides) else np.linalg.solve)(matrix, sides)
-    return found
+def last_before(flags: Array) -> Array:
+    """Return a 1 among zeros, just ahead of the first flag that is set, or at the end if none is.
+
+    Its product with an array picks the value there, which needs no search.
+    """
+    is_ahead = np.cumprod(1 - flags)
+    return is_ahead - np.append(is_ahead[1:], 0)
 
 
 def _constant(values: Array) -> Lookup:
@@ -48,12 +50,8 @@ class Piecewise:
         return piece
 
     def _at(self, x: Any) -> Any:
-        if is_traced(x):
-            x = minimum(maximum(x, self._breaks[0]), self._breaks[-1])
-            piece = self._piece(x)
-        else:
-            x = np.clip(x, self._breaks[0], self._breaks[-1])
-            piece = np.searchsorted(self._breaks[1:-1], x, "right")
+        x = minimum(maximum(x, self._breaks[0]), self._breaks[-1])
+        piece = self._piece(x)
         value = 0
         for row in self._coefficients:
             value = value * (x - self._starts[piece]) + row[piece]
@@ -82,7 +80,7 @@ class SumOfSines:
         return self._amplitudes[n] * np.sin(self._frequencies[n] * time + self._phases[n])
 
     def _at(self, time: Any) -> Any:
-        if not is_traced(time):
+        if not _is_traced(time):
             return self._term(slice(None), np.asarray(time)[..., None]).sum(axis=-1)
         first = where(time < 0, 0, 0)  # a count that is known only at run time, or the loop would be unrolled
         return iterate(lambda n, total: (n + 1, total + self._term(n, time)), (first, 0.0), most=self._count)[1]

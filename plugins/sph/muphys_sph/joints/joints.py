@@ -5,7 +5,7 @@ from typing import NamedTuple, Unpack
 
 import numpy as np
 
-from muphys.kit import Array, Check, Clock, Host, Parameters, Stage, Vector, norm, suggestion
+from muphys.kit import Array, Check, Clock, Control, Host, Parameters, Stage, Vector, call_in_place, norm, suggestion
 from muphys_sph.protocols import Timing
 from muphys_sph.scene.scene import Scene
 from muphys_sph.settings.links import Joint
@@ -142,14 +142,14 @@ class Joints:
             p.before = p.accelerations
             p.steps[0] = clock.time_step
 
-        return Host("move the joints", note, parameters=self.p, **when)
+        return Control("move the joints", note, parameters=self.p, **when)
 
     def constrain(self, state: Array, inverses: Array, accelerations: Array, step: float) -> None:
         """Add the joints' part to the accelerations. `inverses` are those of the bodies' matrices of inertia."""
         p = self.p
         p.steps[1] = step
-        gap = self._solver.constrain(self._conditions, state, inverses, accelerations, p.before, p.steps, p.found)
-        p.gap[0] = max(p.gap[0], gap)
+        own = p.before, p.steps, p.found, p.gap
+        call_in_place(self._solver.constrain, self._conditions, state, inverses, accelerations, *own)
         p.accelerations = accelerations
 
     def series(self) -> Stage:

@@ -223,9 +223,16 @@ def _project(conditions: Array, jacobians: Array, n: int, rates: Array) -> float
 
 @compiled
 def constrain(
-    conditions: Array, state: Array, inverses: Array, accelerations: Array, before: Array, steps: Array, found: Array
-) -> float:
-    """Add the joints' part to the `accelerations`, and fill in what is `found`. Return the widest gap of a joint.
+    conditions: Array,
+    state: Array,
+    inverses: Array,
+    accelerations: Array,
+    before: Array,
+    steps: Array,
+    found: Array,
+    gap: Array,
+) -> None:
+    """Add the joints' part to the `accelerations`, and fill in what is `found`, and the widest `gap` so far.
 
     `before` has the accelerations of the last step, and `steps` the length of that step and of the next.
     """
@@ -238,7 +245,6 @@ def constrain(
     compliances = np.zeros(count)
     halfway = np.zeros(count)  # J times the rates of half a step ago
     rates = state[:, VELOCITY : VELOCITY + 6]
-    gap = 0.0
     for n in range(count):
         condition = conditions[n]
         rate = _project(conditions, jacobians, n, rates)
@@ -254,7 +260,7 @@ def constrain(
             right[n] = -(values[n] / step + halfway[n] + step / 2 * gammas[n]) / between
         right[n] -= _project(conditions, jacobians, n, accelerations)
         if condition.hold == RIGID and condition.measure == SHIFT:
-            gap = max(gap, abs(values[n]))
+            gap[0] = max(gap[0], abs(values[n]))
         for k in range(COORDINATE):
             found[condition.joint, k] = 0.0
     multipliers = _with_stops(conditions, matrix, compliances, right, scales, 1 / (step * between))
@@ -273,4 +279,3 @@ def constrain(
             own[POWER] -= multipliers[n] * now
         if condition.hold == STOP:
             own[COORDINATE] = values[n]
-    return gap

@@ -6,7 +6,8 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from muphys.kit import Array, Clock, Host, Parameters, Stage, norm, round_down, show_point
+from muphys.kit import Array, Clock, Control, Parameters, Stage, call_in_place, norm, round_down, show_point
+from muphys_sph.bodies.moving_particles import BodyState
 from muphys_sph.protocols import Timing
 from muphys_sph.scene.ground import Ground, StillLiquid
 from muphys_sph.scene.scene import Scene
@@ -119,24 +120,26 @@ class Lines:
             self._solver.follow(self._lines[n : n + 1], state, p.positions, p.velocities, duration, 4 / swing)
         p.velocities = 0
 
-    def following(self, state: Array, **when: Unpack[Timing]) -> Stage:
-        """`state` has the bodies' poses, which are at the end of the step by then."""
+    def following(self, bodies: BodyState, **when: Unpack[Timing]) -> Stage:
+        """The bodies are at the end of the step by then."""
 
         def follow(clock: Clock, p: Parameters) -> None:
             if len(p.positions):
-                self._solver.follow(self._lines, state, p.positions, p.velocities, clock.time_step, 0.0)
+                nodes = p.positions, p.velocities
+                call_in_place(self._solver.follow, self._lines, bodies.state, *nodes, clock.time_step, 0.0)
 
-        return Host("move the lines", follow, parameters=self.p, **when)
+        return Control("move the lines", follow, parameters=self.p, **when)
 
     def pull(self, state: Array, step: float, loads: Array, matrices: Array) -> None:
-        """Add their loads to the bodies', and what makes those implicit to the matrices of inertia."""
-        p = self.p
-        p.tensions = self._solver.pull(self._lines, state, p.positions, p.velocities, step, loads, matrices)
+        """Find their loads on the bodies, and what makes those implicit if it is added to the matrices of inertia."""
+        own = self.p.positions, self.p.velocities, self.p.tensions
+        call_in_place(self._solver.pull, self._lines, state, *own, step, loads, matrices)
 
     def load_at_rest(self, body: int, state: Array) -> Array:
-        loads = np.zeros((len(state), 6))
+        loads, matrices = np.zeros((len(state), 6)), np.zeros((len(state), 6, 6))
         own = self._hanging[self._hanging["body"] == body]
-        self._solver.pull(own, state, self.p.positions, self.p.velocities, 0.0, loads, np.zeros((len(state), 6, 6)))
+        tensions = np.zeros((len(own), 2))
+        self._solver.pull(own, state, self.p.positions, self.p.velocities, tensions, 0.0, loads, matrices)
         return loads[body]
 
     def columns(self, body: str) -> dict[str, float]:

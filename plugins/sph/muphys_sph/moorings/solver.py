@@ -69,14 +69,22 @@ def _resist(matrix: Array, lever: Triple, direction: Triple, amount: float) -> N
 
 @compiled
 def pull(
-    lines: Array, state: Array, positions: Array, velocities: Array, step: float, loads: Array, matrices: Array
-) -> Array:
-    """Add each line's load to its body's, and Δt² K / 2 + Δt C to its matrix. Return the tensions at its two ends.
+    lines: Array,
+    state: Array,
+    positions: Array,
+    velocities: Array,
+    tensions: Array,
+    step: float,
+    loads: Array,
+    matrices: Array,
+) -> None:
+    """Sum the lines' loads on each body, and their Δt² K / 2 + Δt C as its matrix. Note the tensions at their ends.
 
     A spring's tension is max(k (l − l₀) + b dl/dt, 0) while it is taut. K counts if it may become so within a step. For
     a line with weight, K is that of its catenary over that distance.
     """
-    tensions = np.zeros((len(lines), 2))
+    loads.fill(0.0)
+    matrices.fill(0.0)
     for n in range(len(lines)):
         line = lines[n]
         pose, matrix = state[line.body], matrices[line.body]
@@ -110,7 +118,6 @@ def pull(
             loads[line.body, k] += load[k]
         tensions[n, 0] = size(force)
         tensions[n, 1] = size(on_anchor)
-    return tensions
 
 
 @compiled

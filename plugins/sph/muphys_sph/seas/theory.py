@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from muphys.kit import Array, Domain, minimum, show
-from muphys_sph.equations.tracing import is_traced
 from muphys_sph.protocols import Real
 from muphys_sph.seas.analysis import SMOOTHING
 from muphys_sph.settings.seas import Waves
@@ -172,8 +171,7 @@ class Sea:
         return not (self.waves.focus or self.waves.spectrum == "solitary")
 
     def growth(self, times: Real) -> Real:
-        part = minimum(times / self.ramp, 1) if is_traced(times) else np.minimum(times / self.ramp, 1)
-        return np.sin(np.pi / 2 * part) ** 2
+        return np.sin(np.pi / 2 * minimum(times / self.ramp, 1)) ** 2
 
     def check(self, domain: Domain, key: list[str]) -> None:
         """Refuse waves that cannot exist, and warn of those that the particles cannot carry."""
