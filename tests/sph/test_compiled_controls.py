@@ -64,9 +64,9 @@ def cases(tmp_path):
         "wall": {"at": [0, 0.04], "field": "pressure", "area": 1e-3, "bandwidth": 100},
         "stream": {"at": [0.2, 0.04], "field": "velocity", "bandwidth": 50},
         "gauge": {"at": [0.1, 0], "field": "elevation", "bandwidth": 50},
-        "shore": {"at": [0.45, 0], "field": "runup", "bandwidth": 50},
+        "shore": {"at": [0.4, 0], "field": "runup", "bandwidth": 50},
     }
-    beach = {"beach": box([0.2, -0.1], [1.0, 0.1], rotate=[0, -20, 0])}
+    beach = {"beach": box([0, -1], [3, 0], rotate=[0, -0.4, 0], move=[0.25, 0])}
     rubber = {"block": box([0.2, 0.25], [0.4, 0.35], density=800, modulus=3e7, poisson=0.3)}
     return {
         "a driven body": tank_case(solids={"b": box([0.25, 0.2], [0.35, 0.4], motion=swaying)}),

@@ -7,7 +7,6 @@ from typing import Any, Unpack
 import numpy as np
 
 from muphys.kit import Array, Clock, Control, Parameters, Stage, call_in_place, norm, round_down, show_point
-from muphys_sph.bodies.moving_particles import BodyState
 from muphys_sph.protocols import Timing
 from muphys_sph.scene.ground import Ground, StillLiquid
 from muphys_sph.scene.scene import Scene
@@ -120,8 +119,8 @@ class Lines:
             self._solver.follow(self._lines[n : n + 1], state, p.positions, p.velocities, duration, 4 / swing)
         p.velocities = 0
 
-    def following(self, bodies: BodyState, **when: Unpack[Timing]) -> Stage:
-        """The bodies are at the end of the step by then."""
+    def following(self, bodies: Parameters, **when: Unpack[Timing]) -> Stage:
+        """`bodies.state` has their poses, which are at the end of the step by then."""
 
         def follow(clock: Clock, p: Parameters) -> None:
             if len(p.positions):
