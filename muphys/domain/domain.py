@@ -1,7 +1,7 @@
 """The domain of a case, as a plugin is given it: one face for its geometry, its decomposition and the offers."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from muphys.case.settings import settings_in
 from muphys.case.shapes import Placed
 from muphys.case.tables import REST
 from muphys.case.units import show_point
-from muphys.domain.decomposition.collectives import global_maxima, global_sums
+from muphys.domain.decomposition.collectives import global_maxima, global_sums, once
 from muphys.domain.decomposition.ownership import Ownership
 from muphys.domain.decomposition.partitioning import Partitioning
 from muphys.domain.geometry import Geometry
@@ -25,7 +25,7 @@ from muphys.domain.storage.capacity import resident_bytes, shared_bytes
 from muphys.errors import InputError
 from muphys.geometry.mesh.surface import Surface
 from muphys.geometry.placing import in_space
-from muphys.ranks import ALONE, Ranks
+from muphys.ranks import ALONE, Ranks, T
 
 
 class Domain:
@@ -45,7 +45,7 @@ class Domain:
         tables = (each for each in settings_in(case.physics) if isinstance(each, OverTime))
         self.warnings: list[str] = list(dict.fromkeys(note for table in tables for note in table.notes))
 
-        self._geometry = geometry = Geometry(case, ranks, self.warnings)
+        self.geometry = geometry = Geometry(case, ranks, self.warnings)
         self.spacing, self.flat, self.periodic = geometry.spacing, geometry.flat, geometry.periodic
         self.surface, self.openings, self.open_faces = geometry.surface, geometry.openings, geometry.open_faces
 
@@ -57,11 +57,15 @@ class Domain:
         self, shape: Placed | None = None, key: Sequence[str] = ("domain", "geometry"), grading: Grading | None = None
     ) -> Region:
         """Return a shape of the case, or the domain itself, ready to be filled with points."""
-        return self._geometry.region(shape, key, grading)
+        return self.geometry.region(shape, key, grading)
+
+    def solid(self, shape: Placed, key: Sequence[str]) -> Surface:
+        """Return the closed surface of a shape. Every rank must call this, and has as much of it as of `surface`."""
+        return self.geometry.solid(shape, key)
 
     def wall_of(self, shape: Placed, key: Sequence[str]) -> Surface:
         """Return the triangles of a shape, but for the caps of its openings."""
-        return self._geometry.wall_of(shape, key)
+        return self.geometry.wall_of(shape, key)
 
     def take(self, name: str) -> Any:
         """Return what another physics offers under a name that is in this one's `takes`."""
@@ -71,6 +75,13 @@ class Domain:
         """Return the domain's box, for particles that are about a spacing apart."""
         low, high = self.surface.bounds
         return Extent(low, high, self.spacing, self.periodic, self.flat, self.precision)
+
+    def once(self, make: Callable[[], T]) -> T:
+        """Call `make` on the root rank, which has all the triangles, and give every rank its result or its refusal.
+
+        Every rank must call this, and `make` may call nothing that every rank must.
+        """
+        return once(self.ranks, make)
 
     def total(self, values: Array, by: Array | None = None, groups: int = 1) -> Any:
         """Sum a value for each item of a set or a filling, exactly, over all ranks.
@@ -116,7 +127,7 @@ class Domain:
 
     def on_periodic_face(self, outlines: Array) -> Array:
         """Tell, for each (n, 3) outline, whether it lies in a face across which the domain repeats."""
-        return self._geometry.on_periodic_face(outlines)
+        return self.geometry.on_periodic_face(outlines)
 
     def vector(self, given: Sequence[float], key: Sequence[str]) -> Array:
         """Return a point or a vector of the case with three coordinates."""
@@ -134,7 +145,7 @@ class Domain:
     @property
     def size_in_words(self) -> str:
         """A sentence for any message whose cause may be a wrong unit."""
-        return self._geometry.size_in_words
+        return self.geometry.size_in_words
 
     def refuse(self, key: str | list[str], problem: str) -> InputError:
         """Return the error to raise for a dotted key. `problem` gives the cause and the remedy."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
+from typing import Any, cast
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from muphys.case.settings import settings_in
 from muphys.case.shapes import Box, Level, Placed, Sphere, SurfaceFile, Terrain
 from muphys.case.units import show
 from muphys.domain.particles.regions import Grading, Region
-from muphys.domain.shared_surface import shared_surface
+from muphys.domain.shared_surface import Releasable, shared_surface
 from muphys.errors import InputError
 from muphys.geometry.generate.shapes import sphere_segments
 from muphys.geometry.mesh.surface import WALL, Surface
@@ -26,8 +27,11 @@ class Geometry:
         self.spacing = case.domain.spacing
         self.flat = case.domain.geometry.flat
         self.periodic: Array = np.array([axis in case.domain.periodic for axis in "xyz"])
+        self._is_whole = any(cast(Any, physics).needs_whole_surface for physics in case.physics.values())
+        self._solids: list[Surface] = []
+        make = partial(surface_of, case.domain.geometry, spacing=self.spacing)
         try:
-            self.surface = shared_surface(partial(surface_of, case.domain.geometry, spacing=self.spacing), ranks)
+            self.surface = shared_surface(make, "[domain] geometry", ranks, whole=self._is_whole)
         except InputError as error:
             raise case.refuse(["domain", "geometry"], str(error)) from None
         self.openings = {o.number: o for o in self.surface.openings if not self.on_periodic_face(o.rim)}
@@ -36,9 +40,29 @@ class Geometry:
         self._spheres = max(sum(isinstance(each, Sphere) for each in settings_in(case.physics)), 1)
         warnings.extend(self.surface.notes)
 
+    def release(self) -> None:
+        """After set-up, no rank needs the triangles, but for the root's pictures at the end."""
+        if not self._ranks.is_root:
+            for surface in self.surface, *self._solids:
+                cast(Releasable, surface).release()
+        elif isinstance(self.surface, Releasable):
+            self.surface.set_aside()
+
     def region(self, shape: Placed | None, key: Sequence[str], grading: Grading | None) -> Region:
         """Return a shape of the case, or the domain itself, ready to be filled with points."""
-        placed = shape or self._case.domain.geometry
+        placed = self._checked(shape or self._case.domain.geometry, key)
+        surface = self._closed(placed, key) if shape else self.surface
+        axes = np.eye(3) if self.flat and not placed.flat else axes_of(placed)
+        return Region(surface, axes, self.spacing, self.flat, self._ranks, grading)
+
+    def solid(self, shape: Placed, key: Sequence[str]) -> Surface:
+        """Return the closed surface of a shape, which the ranks share as they do the domain's."""
+        make = partial(self._closed, self._checked(shape, key), key)
+        self._solids.append(shared_surface(make, ".".join(key), self._ranks, whole=self._is_whole))
+        return self._solids[-1]
+
+    def _checked(self, placed: Placed, key: Sequence[str]) -> Placed:
+        """Refuse a shape that does not suit the domain, and fit one that depends on it."""
         if placed.flat and not self.flat:
             raise self._case.refuse(
                 list(key), "its points have two coordinates, and the domain's have three. Give three."
@@ -47,20 +71,18 @@ class Geometry:
             raise self._case.refuse(
                 list(key), "in 2-D a shape stays in the plane y = 0. Turn it about y alone, and move it in x and z."
             )
-        if isinstance(shape, Level):
-            placed = shape = self._fitted(shape, [*key, "level"])
+        return self._fitted(placed, [*key, "level"]) if isinstance(placed, Level) else placed
+
+    def _closed(self, shape: Placed, key: Sequence[str]) -> Surface:
         if isinstance(shape, Sphere) and not shape.segments:
             segments = sphere_segments(shape.radius * shape.scale / self.spacing, self._spheres)
             shape = shape.model_copy(update={"segments": segments})
         try:
-            surface = (
-                surface_of(shape, solid=True, spacing=self.spacing, domain=self.surface) if shape else self.surface
-            )
+            surface = surface_of(shape, solid=True, spacing=self.spacing, domain=self.surface)
         except InputError as error:
             raise self._case.refuse(list(key), str(error)) from None
         self._warnings += [note for note in surface.notes if note not in self._warnings]
-        axes = np.eye(3) if self.flat and not placed.flat else axes_of(placed)
-        return Region(surface, axes, self.spacing, self.flat, self._ranks, grading)
+        return surface
 
     def wall_of(self, shape: Placed, key: Sequence[str]) -> Surface:
         """Return a shape without the caps of its openings. A mesh is taken as its file has it, so it may be a sheet."""

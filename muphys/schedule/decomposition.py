@@ -6,7 +6,6 @@ import numpy as np
 
 from muphys.domain.decomposition.ownership import Ownership
 from muphys.domain.grid.tiles import TileGraph
-from muphys.domain.shared_surface import Releasable
 from muphys.parallel.balance import diffusion
 from muphys.parallel.balance.balancing import LOOK_STEPS, Balancer
 from muphys.parallel.balance.redistribution import redistribute
@@ -21,8 +20,7 @@ class Decomposition:
     def __init__(self, plan: Plan) -> None:
         self._plan, self._ranks = plan, plan.ranks
         self.ownership = plan.domain.ownership or plan.domain.partitioning.ensure(plan.tile_graph(plan.ranks.size))
-        if isinstance(plan.domain.surface, Releasable):
-            plan.domain.surface.release()
+        plan.domain.geometry.release()
         self.exchange = Exchange(plan.sets, needs_of(plan), self.ownership, plan.ranks, plan.device)
         rebuilds = any(items.follows_tiles for items in plan.sets)
         self._balancer = Balancer(plan.ranks.size, LATTICE_MOVE if rebuilds else PARTICLE_MOVE)

@@ -101,6 +101,8 @@ class Physics(Settings):
     """The table of a plugin in a case. Its attributes are the keys."""
 
     takes: ClassVar[Collection[str]] = ()  # it finds these in `domain.offers`, if another physics offers them
+    # Whether every rank is sent all the triangles at set-up. If `model` uses them only in `domain.once`, none need be.
+    needs_whole_surface: ClassVar[bool] = True
 
     @property
     def default_spacing(self) -> float:

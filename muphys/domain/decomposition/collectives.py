@@ -7,10 +7,26 @@ import numpy as np
 
 from muphys import sums
 from muphys.arrays import Array
-from muphys.ranks import NOTHING, Ranks
+from muphys.errors import InputError
+from muphys.ranks import NOTHING, Ranks, T
 
 SAMPLES = 16  # of a sample sort, for each rank on average
 BEYOND = np.iinfo(np.int64).max  # every key
+
+
+def once(ranks: Ranks, make: Callable[[], T]) -> T:
+    """Call `make` on the root rank alone. Every rank returns its result, or raises its refusal of the input."""
+
+    def attempt() -> T | InputError:
+        try:
+            return make()
+        except InputError as error:
+            return error
+
+    made = ranks.bcast(attempt)
+    if isinstance(made, InputError):
+        raise made
+    return made
 
 
 def global_sums(ranks: Ranks, values: Array, group: Array, groups: int) -> Array:

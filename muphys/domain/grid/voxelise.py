@@ -36,11 +36,25 @@ def _is_flagged(flags: Array, coordinates: Array) -> Array:
     return flags[np.clip(coordinates, 0, len(flags) - 1)]
 
 
-def _reaching(flags: Array, coordinates: Array) -> Array:
-    """Tell which triangles, given by one coordinate of their corners, come within a link of a flagged one."""
+def in_layers(nodes: Runs, layers: Array) -> Runs:
+    """`layers` has a flag for each z."""
+    return nodes[_is_flagged(layers, nodes.starts >> 2 * BITS)]
+
+
+def _spans(coordinates: Array) -> tuple[Array, Array]:
+    """Given one coordinate of the corners of triangles, return the least and greatest whole ones within a link."""
+    return np.floor(coordinates.min(axis=1)).astype(int) - 1, np.floor(coordinates.max(axis=1)).astype(int) + 2
+
+
+def layers_spanned(surface: Surface, grid: Grid) -> tuple[Array, Array]:
+    return _spans(_in_spacings(surface, grid)[surface.triangles, 2])
+
+
+def reaching(flags: Array, spans: tuple[Array, Array]) -> Array:
+    """Tell which triangles span a flagged coordinate."""
     before = np.concatenate([[0], np.cumsum(flags)])
-    low, high = np.floor(coordinates.min(axis=1)).astype(int) - 1, np.floor(coordinates.max(axis=1)).astype(int) + 2
-    return before[np.clip(high, 0, len(flags) - 1) + 1] > before[np.clip(low, 0, len(flags) - 1)]
+    low, high = (np.clip(end, 0, len(flags) - 1) for end in spans)
+    return before[high + 1] > before[low]
 
 
 def _scan(vertices: Array, triangles: Array, axis: int, across: int, flags: Array) -> tuple[Runs, Array]:
@@ -48,7 +62,7 @@ def _scan(vertices: Array, triangles: Array, axis: int, across: int, flags: Arra
 
     Only the lines whose coordinate `across` is flagged are followed.
     """
-    near = triangles[_reaching(flags, vertices[triangles, across])]
+    near = triangles[reaching(flags, _spans(vertices[triangles, across]))]
     turned = np.roll(vertices, -axis, axis=1)
     column = (across - axis) % 3
     nodes = crossings(turned, near, np.array([1, 0, 0]), lambda nodes: _is_flagged(flags, nodes[:, column])).nodes
@@ -59,13 +73,15 @@ def _scan(vertices: Array, triangles: Array, axis: int, across: int, flags: Arra
     return runs | runs[:0], rows[counts % 2 == 1]  # the union joins touching runs and drops empty ones
 
 
-def inside(surface: Surface, grid: Grid, layers: Array = EVERY) -> Runs:
-    """Return the nodes inside a surface, however its triangles are turned. `layers` has a flag for each z."""
+def scanned(surface: Surface, grid: Grid, layers: Array) -> tuple[Runs, Array]:
+    """Return the nodes inside a surface, but for the doubtful rows, which went through a gap or a flap; and those."""
+    return _scan(_in_spacings(surface, grid), surface.triangles, 0, 2, layers)
+
+
+def decided(surface: Surface, grid: Grid, doubtful: Array) -> Runs:
+    """Return the nodes of some doubtful rows that are inside, by the lines along y and z."""
     vertices = _in_spacings(surface, grid)
-    runs, doubtful = _scan(vertices, surface.triangles, 0, 2, layers)
-    if len(doubtful) == 0:
-        return runs
-    # A row that went through a gap or a stray flap is decided by the lines along y and z.
+    runs = Runs(doubtful[:0], doubtful[:0])
     width = int(vertices[:, 0].max()) + 1
     y, z, _ = unpack(doubtful).T
     lines = [(1, 2, np.append(np.bincount(z) > 0, False)), (2, 1, np.append(np.bincount(y) > 0, False))]
@@ -76,6 +92,12 @@ def inside(surface: Surface, grid: Grid, layers: Array = EVERY) -> Runs:
         keys = keys[np.any(votes, axis=0)]
         runs |= Runs(keys, keys + 1)
     return runs
+
+
+def inside(surface: Surface, grid: Grid, layers: Array = EVERY) -> Runs:
+    """Return the nodes inside a surface, however its triangles are turned. `layers` has a flag for each z."""
+    runs, doubtful = scanned(surface, grid, layers)
+    return runs | decided(surface, grid, doubtful) if len(doubtful) else runs
 
 
 def _on_periodic_face(vertices: Array, triangles: Array, grid: Grid) -> Array:
@@ -104,15 +126,16 @@ def cuts(surface: Surface, grid: Grid, fluid: Runs, pairs: Array, beside: Runs |
     """Find the cut links. Direction q is pairs[q], and direction len(pairs) + q is its opposite.
 
     A wall thinner than a link cuts it too, from both sides. If `fluid` is only some layers, `beside`
-    holds those and the layers next to them.
+    holds those and the layers next to them, and the surface need have only the triangles that reach those.
     """
     vertices = _in_spacings(surface, grid)
     around = fluid if beside is None else beside
-    layers = np.zeros(grid.periods[2] or int(vertices[:, 2].max()) + 3, bool)
-    layers[fluid.starts >> 2 * BITS] = True
+    heights = fluid.starts >> 2 * BITS
+    layers = np.zeros(grid.periods[2] or int(heights.max(initial=0)) + 3, bool)
+    layers[heights] = True
     layers |= np.roll(layers, 1) | np.roll(layers, -1)
     solid = (surface.patches < WALL) | ~_on_periodic_face(vertices, surface.triangles, grid)
-    solid &= _reaching(layers, vertices[surface.triangles, 2])
+    solid &= reaching(layers, _spans(vertices[surface.triangles, 2]))
     triangles = surface.triangles[solid]
     patches = surface.patches[solid]
     found = []

@@ -1,19 +1,22 @@
 """Fixed points that read the nodes around them: those of the wall, and those of a section.
 
 Each reads the level of the lattice that it lies in, with weights that are found once. A point stays with the rank that
-first had it, wherever its nodes go.
+first had it, wherever its nodes go. The root rank lists the points at set-up, and sends each rank its own.
 """
 
 import hashlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from muphys.arrays import Array, Rows
+from muphys.domain.decomposition.routing import routed
 from muphys.domain.domain import Domain
+from muphys.domain.grid.keys import Grid
 from muphys.domain.interpolation.fitting import STENCIL, anchors_of, fit
 from muphys.domain.interpolation.remote_nodes import RemoteNodes
 from muphys.domain.lattice.lattice import Lattice
@@ -21,6 +24,7 @@ from muphys.domain.lattice.solids import together
 from muphys.domain.refinement.nested import NestedLattice
 from muphys.domain.storage.buffer import Buffer
 from muphys.domain.storage.fields import Field, ItemSet, Mesh
+from muphys.domain.storage.tables import Slab, Table
 from muphys.geometry.mesh.edges import unit
 from muphys.geometry.mesh.refining import refined
 from muphys.geometry.mesh.surface import WALL, Surface
@@ -29,6 +33,7 @@ AREA, NORMAL = Field("area", "m^2", constant=True), Field("normal", shape=(3,), 
 SECTION = Field("section", whole=True, constant=True)
 EDGE, PITCH = 2.0, 0.5  # spacings: the length of an edge of the wall's mesh, and between the points of a section
 RIM = 2.0  # spacings from an opening, within which a wall's point has nodes on one side only
+Planes = Mapping[Any, tuple[Sequence[float], Sequence[float] | None]]
 
 
 def spacings_at(lattice: Lattice | NestedLattice, points: Array) -> Array:
@@ -62,6 +67,55 @@ def _distances(points: Array, outline: Array, pitch: float) -> Array:
     return KDTree(np.transpose([np.interp(places, along, x) for x in closed.T])).query(points)[0]
 
 
+class _Listed(NamedTuple):
+    """Points, a row each."""
+
+    where: Array
+    areas: Array
+    normals: Array
+    read_at: Array
+
+
+NO_WALL = _Listed(np.zeros((0, 3)), np.zeros(0), np.zeros((0, 3)), np.zeros((0, 3))), np.zeros((0, 3), np.int32)
+
+
+def _holders(points: _Listed, is_wall: bool, lattice: Lattice | NestedLattice, domain: Domain) -> Array:
+    """Return the rank that owns each point's anchor."""
+    holders = np.zeros(len(points.where), np.int32)
+    if domain.ownership:
+        levels = lattice.level_at(points.read_at)
+        for n, level in enumerate(lattice.levels):
+            grid = level.grid
+            coordinates = (points.read_at[levels == n] - grid.origin) / grid.spacing
+            anchors = grid.keys(anchors_of(coordinates, points.normals[levels == n] if is_wall else None, grid))
+            holders[levels == n] = domain.ownership.of_nodes(anchors, level.tiles.grid)
+    return holders
+
+
+def _by_rank(
+    points: _Listed, is_wall: bool, lattice: Lattice | NestedLattice, domain: Domain
+) -> list[tuple[Array, _Listed, Array]]:
+    """Return each rank's ids and points; and its block of the directory, which gives the holder of every id."""
+    size = lattice.ranks.size
+    holders = _holders(points, is_wall, lattice, domain)
+    ids = np.split(np.argsort(holders, kind="stable"), np.cumsum(np.bincount(holders, minlength=size))[:-1])
+    blocks = np.split(holders, _block(len(holders), size) * np.arange(1, size))
+    return [
+        (own, _Listed(*(x[own] for x in points)), block) for own, block in zip(ids, map(np.copy, blocks), strict=True)
+    ]
+
+
+def _block(count: int, ranks: int) -> int:
+    """Return how many ids each rank has in the directory."""
+    return count // ranks + 1
+
+
+def _digest(where: Array, grid: Grid) -> str:
+    """That of some positions, to a thousandth of a spacing."""
+    coordinates = np.rint((where - grid.origin) * (1000 / grid.spacing))
+    return hashlib.sha256(coordinates.astype("<i8").tobytes()).hexdigest()
+
+
 class Points(ItemSet):
     """Each has an `area`, which is zero if no fluid is near, and a `normal`."""
 
@@ -81,57 +135,61 @@ class Points(ItemSet):
         is_wall: bool,
         read_at: Array | None = None,
     ) -> None:
+        """Every rank must call this, and only the root's arrays are read."""
         self.lattice = lattice
         self.domain = domain
-        self.everywhere = where
-        self.triangles = np.zeros((0, 3), int)
-        read_at = where if read_at is None else read_at
-        levels = lattice.level_at(read_at)
-        self.holders = np.zeros(len(where), np.int64)
+        self.triangles = np.zeros((0, 3), int)  # this rank's portion of them
+        whole = _Listed(where, areas, normals, where if read_at is None else read_at)
+        self._digest = lattice.ranks.bcast(lambda: _digest(whole.where, lattice.grid))
+        ids, own, self._directory = lattice.ranks.scatter(lambda: _by_rank(whole, is_wall, lattice, domain))
+        self.ids = ids
+        self._where = own.where
+        levels = lattice.level_at(own.read_at)
         fits = []
         for n, level in enumerate(lattice.levels):
-            some = np.flatnonzero(levels == n)
-            grid = level.grid
-            coordinates = (read_at[some] - grid.origin) / grid.spacing
-            if domain.ownership:
-                anchors = grid.keys(anchors_of(coordinates, normals[some] if is_wall else None, grid))
-                self.holders[some] = domain.ownership.of_nodes(anchors, level.tiles.grid)
-            own = self.holders[some] == lattice.ranks.rank
-            fits.append(fit(level, domain, coordinates[own], normals[some[own]] if is_wall else None))
-        self.ids = ids = np.flatnonzero(self.holders == lattice.ranks.rank)
+            coordinates = (own.read_at[levels == n] - level.grid.origin) / level.grid.spacing
+            fits.append(fit(level, domain, coordinates, own.normals[levels == n] if is_wall else None))
         super().__init__(name, len(ids), lattice.precision, lattice.ranks)
 
         self.nodes = [each.nodes for each in fits]  # by level. Each level's records end with one that stays zero
         self.remotes = [
             RemoteNodes(level, domain, keys) for level, keys in zip(lattice.levels, self.nodes, strict=True)
         ]
-        self.spacings = spacings_at(lattice, read_at[ids])
+        self.spacings = spacings_at(lattice, own.read_at)
         records = np.cumsum([0, *(len(each.nodes) + 1 for each in fits)], dtype=np.uint32)
         rows = np.cumsum([0, *(len(each.table) for each in fits)], dtype=np.uint32)
         anchor = np.zeros(len(ids), np.uint32)
         weights = fits[0].weights if len(fits) == 1 else np.zeros((len(ids), len(STENCIL)), lattice.precision)
         for n, each in enumerate(fits):
-            anchor[levels[ids] == n] = rows[n] + each.anchor
-            weights[levels[ids] == n] = each.weights
+            anchor[levels == n] = rows[n] + each.anchor
+            weights[levels == n] = each.weights
         self.table = Buffer(np.concatenate([first + each.table for first, each in zip(records, fits, strict=False)]))
         self.anchor = Buffer(anchor)
         self.weights = Buffer(weights)
-        self.declare(AREA, areas[ids] * weights.any(axis=1))
-        self.declare(NORMAL, normals[ids])
+        self.declare(AREA, own.areas * weights.any(axis=1))
+        self.declare(NORMAL, own.normals)
 
     def positions(self, items: Array) -> Array:
-        return self.everywhere[self.ids[items]]
+        return self._where[items]
 
     def global_ids(self) -> Array:
         return self.ids
 
-    def holders_of(self, ids: Array) -> Array:
-        return self.holders[np.minimum(ids, self.count - 1)]
+    def tables(self) -> dict[str, Table]:
+        """A row that is read goes first to the rank that has its id in the directory, and from there to its holder."""
+        ((name, table),) = super().tables().items()
+        block = _block(self.count, self.ranks.size)
+
+        def keepers(_: object, slab: Slab) -> Array:
+            return np.minimum(slab["item"], self.count - 1) // block
+
+        def take(count: int, slabs: Iterable[Slab]) -> None:
+            table.take(count, routed(list(slabs), lambda slab: self._directory[slab["item"] % block], self.ranks))
+
+        return {name: replace(table, take=take, owners=keepers)}
 
     def counters(self) -> dict[str, Any]:
-        """The positions, to a thousandth of a spacing."""
-        coordinates = np.rint((self.everywhere - self.lattice.grid.origin) * (1000 / self.lattice.grid.spacing))
-        return {"places": hashlib.sha256(coordinates.astype("<i8").tobytes()).hexdigest()}
+        return {"places": self._digest}
 
     def has_items_of(self, count: int, counters: Mapping[str, Any]) -> bool:
         return count == self.count and counters.items() <= self.counters().items()
@@ -166,6 +224,26 @@ def _is_as_fine(lattice: Lattice | NestedLattice, level: int, points: Array) -> 
     return lattice.level_at(points) >= level
 
 
+def _wall_mesh(
+    lattice: Lattice | NestedLattice, domain: Domain, solids: Sequence[Surface], off_rims: bool
+) -> tuple[_Listed, Array]:
+    """Return the points of the whole wall, and its triangles."""
+    surface = domain.surface
+    is_wall = (surface.patches == WALL) & ~domain.on_periodic_face(surface.corners)
+    edge = EDGE * lattice.grid.spacing
+    own = refined(Surface(surface.vertices, surface.triangles[is_wall], surface.patches[is_wall]), edge)
+    mesh = together([own, *(wall_within(solid, edge, domain) for solid in solids)])
+    for level in range(1, len(lattice.levels)):
+        mesh = refined(mesh, edge / 2**level, partial(_is_as_fine, lattice, level))
+    if not len(mesh.triangles):
+        return NO_WALL
+    used, corners = np.unique(mesh.triangles, return_inverse=True)
+    areas, *normals = (np.bincount(corners.ravel(), np.repeat(x / 3, 3)) for x in (mesh.areas, *mesh.area_vectors.T))
+    where, outward = mesh.vertices[used], unit(np.column_stack(normals))
+    read_at = _off_the_rims(where, outward, lattice, domain) if off_rims else where
+    return _Listed(where, areas, outward, read_at), corners.astype(np.int32)
+
+
 def wall_points(
     name: str,
     lattice: Lattice | NestedLattice,
@@ -178,32 +256,21 @@ def wall_points(
 
     With `off_rims`, a point beside an opening reads the fluid a little way inside.
     """
-    surface = domain.surface
-    is_wall = (surface.patches == WALL) & ~domain.on_periodic_face(surface.corners)
-    edge = EDGE * lattice.grid.spacing
-    own = refined(Surface(surface.vertices, surface.triangles[is_wall], surface.patches[is_wall]), edge)
-    mesh = together([own, *(wall_within(solid, edge, domain) for solid in solids)])
-    for level in range(1, len(lattice.levels)):
-        mesh = refined(mesh, edge / 2**level, partial(_is_as_fine, lattice, level))
-    if not len(mesh.triangles):
+    ranks = lattice.ranks
+    (where, areas, normals, read_at), triangles = (
+        _wall_mesh(lattice, domain, solids, off_rims) if ranks.is_root else NO_WALL
+    )
+    if not ranks.allreduce(len(triangles)):
         return None
-    used, corners = np.unique(mesh.triangles, return_inverse=True)
-    areas, *normals = (np.bincount(corners.ravel(), np.repeat(x / 3, 3)) for x in (mesh.areas, *mesh.area_vectors.T))
-    where, outward = mesh.vertices[used], unit(np.column_stack(normals))
-    read_at = _off_the_rims(where, outward, lattice, domain) if off_rims else where
-    points = Points(name, lattice, domain, where, areas, outward, True, read_at)
-    points.triangles = corners[domain.portion(len(corners))].astype(np.int32)
+    points = Points(name, lattice, domain, where, areas, normals, True, read_at)
+    points.triangles = ranks.scatter(lambda: [each.copy() for each in np.array_split(triangles, ranks.size)])
     return points
 
 
-def section_points(
-    name: str,
-    lattice: Lattice | NestedLattice,
-    domain: Domain,
-    planes: Mapping[Any, tuple[Sequence[float], Sequence[float] | None]],
-    solids: Sequence[Surface] = (),
-) -> Points:
-    """Points over sections, each with the number of its `section`. A key of the case leads to a point and a normal."""
+def _sections(
+    lattice: Lattice | NestedLattice, domain: Domain, planes: Planes, solids: Sequence[Surface]
+) -> list[Array]:
+    """Return the place, the area, the normal and the section of each point."""
     from muphys.geometry.vessels.section_points import covering, section_at
 
     parts = []
@@ -216,7 +283,18 @@ def section_points(
         if (finest := spacings_at(lattice, np.vstack([where, point])).min()) < lattice.grid.spacing:
             where, areas = covering(domain.surface, found[0], solids, PITCH * finest)
         parts.append((where, areas, np.broadcast_to(found[1], where.shape), np.full(len(areas), number)))
-    where, areas, normals, numbers = map(np.concatenate, zip(*parts, strict=True))
+    return list(map(np.concatenate, zip(*parts, strict=True)))
+
+
+def section_points(
+    name: str,
+    lattice: Lattice | NestedLattice,
+    domain: Domain,
+    planes: Planes,
+    solids: Sequence[Surface] = (),
+) -> Points:
+    """Points over sections, each with the number of its `section`. A key of the case leads to a point and a normal."""
+    where, areas, normals, numbers = domain.once(lambda: _sections(lattice, domain, planes, solids))
     points = Points(name, lattice, domain, where, areas, normals, False)
     points.declare(SECTION, numbers[points.ids])
     wet = domain.total(points.buffers[AREA.name].array[0, : points.held] > 0, numbers[points.ids], len(planes))

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -42,7 +43,7 @@ def round_down(value: float) -> float:
 def _cost(domain: Domain, populations: int, spacing: float) -> tuple[float, float]:
     """Estimate the nodes and the bytes of a lattice."""
     nodes = abs(domain.surface.volume) / spacing**3
-    faces = domain.surface.areas.sum() / spacing**2
+    faces = domain.surface.area / spacing**2
     per_node = populations * domain.precision.itemsize + BYTES_PER_NODE
     return nodes, (nodes + faces / 2) * per_node + faces * LINKS_PER_AREA * BYTES_PER_LINK
 
@@ -107,7 +108,7 @@ def check_addresses(lattice: Lattice, domain: Domain) -> None:
 
 def empty(domain: Domain, populations: int, has_solids: bool) -> InputError:
     """Return the refusal of a lattice that has no node."""
-    thickness = 2 * abs(domain.surface.volume) / domain.surface.areas.sum()
+    thickness = 2 * abs(domain.surface.volume) / domain.surface.area
     advice = _advice(domain, populations, round_down(thickness / 4), "less") if thickness else "Close the surface."
     problem = f"{show(domain.spacing, 'm')} leaves no node inside the geometry, so the lattice is empty."
     if has_solids:
@@ -166,12 +167,34 @@ def _without_pockets(domain: Domain, grid: Grid, fluid: Runs, cuts: Cuts, found:
 
 
 def solids_on(domain: Domain, grid: Grid, solids: Sequence[Surface], mend_thin: bool) -> tuple[list[Surface], Edges]:
-    """Return the solids as a grid is to see them, with their periodic images; and the edges of their thin plates."""
+    """Return the solids as a grid is to see them, with their periodic images; and the edges of their thin plates.
+
+    It needs their triangles and the domain's, so it is for the root rank.
+    """
     if mend_thin:  # a wire's drag hardly depends on its diameter, so it is better made thicker than missed
         solids = [thickened(solid, THINNEST * grid.spacing) for solid in solids]
     solids = images(solids, grid, domain.surface.bounds)
     edges = plate_edges(domain.surface, solids if mend_thin else [], grid)
     return solids + edges.boxes, edges
+
+
+class _NearLayers(NamedTuple):
+    """What a rank needs to voxelise its layers."""
+
+    wall: Surface  # its part of the domain's surface
+    solids: Surface | None  # its part of them all, if any is in the domain
+    covered: Runs  # by those
+    edges: Edges
+
+
+def _by_rank(
+    domain: Domain, grid: Grid, layers: Layers, solids: Sequence[Surface], mend_thin: bool
+) -> list[_NearLayers]:
+    solids, edges = solids_on(domain, grid, solids, mend_thin)
+    walls = layers.triangles_by_rank(domain.surface)
+    of_solids = layers.triangles_by_rank(together(solids)) if solids else [None] * len(walls)
+    covered = layers.nodes_by_rank(union([within(solid, grid) for solid in solids]))
+    return [_NearLayers(*each, edges) for each in zip(walls, of_solids, covered, strict=True)]
 
 
 def _voxelised(
@@ -181,15 +204,15 @@ def _voxelised(
     ranks = domain.ranks
     pairs = opposite_pairs(velocities)
     layers = Layers(domain.surface, grid, domain.ranks)
-    around = voxelise.inside(domain.surface, grid, layers.needed)
-    solids, edges = solids_on(domain, grid, solids, mend_thin)
-    if solids:
-        around -= union([within(solid, grid) for solid in solids])
+    near = ranks.scatter(lambda: _by_rank(domain, grid, layers, solids, mend_thin))
+    around = layers.inside(near.wall)
+    if near.solids:
+        around -= near.covered
     fluid = around[layers.owners(around.starts) == ranks.rank]
     if ranks.allreduce(fluid.count) == 0:
-        raise empty(domain, len(velocities), bool(solids))
-    cuts = voxelise.cuts(together([domain.surface, *solids]) if solids else domain.surface, grid, fluid, pairs, around)
-    cuts = reopened(cuts, edges, pairs, around, grid)
+        raise empty(domain, len(velocities), bool(near.solids))
+    cuts = voxelise.cuts(together([near.wall, near.solids]) if near.solids else near.wall, grid, fluid, pairs, around)
+    cuts = reopened(cuts, near.edges, pairs, around, grid)
     if not domain.openings:
         return fluid, cuts, []
     found = parts(around, layers, grid, np.concatenate([pairs, -pairs]), ranks)

@@ -2,11 +2,12 @@
 
 Each level reaches a little way into its neighbours. Its links that end beyond its last nodes are cut by a *border*,
 where they read the other level. Every rank knows the runs of all the levels, whose size follows the surface.
+The root rank finds those, and each rank then finds the cut links of some layers from the triangles near them.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 from itertools import pairwise
 
 import numpy as np
@@ -43,14 +44,13 @@ class _Level:
     """The nodes are those of all ranks, and the cuts those of this rank's layers."""
 
     grid: Grid
-    solids: list[Surface]
     edges: Edges
     fluid: Runs  # at this spacing, in the layers that the level comes near
     leaves: Runs
     laid: Runs  # the leaves and the overlap
 
 
-def _voxelised(domain: Domain, regions: Regions, n: int, solids: Sequence[Surface], mend_thin: bool) -> _Level:
+def _voxelised(domain: Domain, regions: Regions, n: int, solids: Sequence[Surface], edges: Edges) -> _Level:
     grid = regions.grids[n]
     layers = voxelise.EVERY
     if n:
@@ -58,13 +58,12 @@ def _voxelised(domain: Domain, regions: Regions, n: int, solids: Sequence[Surfac
         layers = np.zeros(grid.periods[2] or int(unpack(reach.stops[-1])[2]) + 3, bool)
         layers[unpack(reach.starts)[:, 2]] = True
         layers |= np.roll(layers, 1) | np.roll(layers, -1)
-    solids, edges = build.solids_on(domain, grid, solids, mend_thin)
     fluid = voxelise.inside(domain.surface, grid, layers) - union([within(solid, grid) for solid in solids])
     leaves = (fluid & children(regions.split[n - 1]) if n else fluid) - regions.split[n]
     laid = leaves | (dilated(leaves, grid, INWARD) & regions.split[n] & fluid)
     if n:
         laid |= (reach - children(regions.split[n - 1])) & fluid & dilated(leaves, grid, 2 * OUTWARD + 1)
-    return _Level(grid, solids, edges, fluid, leaves, laid)
+    return _Level(grid, edges, fluid, leaves, laid)
 
 
 def _near(surface: Surface, nodes: Runs, grid: Grid) -> Surface:
@@ -116,11 +115,16 @@ class _Overlap:
         return np.where(finds, self._first + 2 * np.append(self._place, 0)[run] + is_fine, WALL)
 
 
-def _cuts(domain: Domain, level: _Level, overlaps: Sequence[_Overlap], pairs: Array) -> tuple[Runs, Cuts]:
-    """Return this rank's layers of a level, and their cut links."""
-    grid = level.grid
-    own = level.laid[Layers(domain.surface, grid, domain.ranks).owners(level.laid.starts) == domain.ranks.rank]
-    surface = _near(together([domain.surface, *level.solids]), level.laid, grid)
+def _cuts(
+    domain: Domain, level: _Level, solids: Callable[[], list[Surface]], overlaps: Sequence[_Overlap], pairs: Array
+) -> tuple[Runs, Cuts]:
+    """Return this rank's layers of a level, and their cut links. The root rank alone calls `solids`."""
+    grid, ranks = level.grid, domain.ranks
+    layers = Layers(domain.surface, grid, ranks)
+    own = level.laid[layers.owners(level.laid.starts) == ranks.rank]
+    surface = ranks.scatter(
+        lambda: layers.triangles_by_rank(_near(together([domain.surface, *solids()]), level.laid, grid))
+    )
     around = level.fluid & dilated(own, grid, 1)
     parts = [reopened(voxelise.cuts(surface, grid, own, pairs, around), level.edges, pairs, around, grid)]
     directions = np.concatenate([pairs, -pairs])
@@ -219,21 +223,31 @@ def lay_levels(
     build.check_domain(domain, len(velocities))
     grid = build.grid_of(domain, SPARE_TILES)
     check_size = partial(_check_size, domain, key, len(velocities))
-    regions = regions_of(domain.surface, list(domain.openings.values()), grid, zones, wanted, check_size)
-    levels = [_voxelised(domain, regions, n, solids, mend_thin) for n in range(len(regions.grids))]
+    openings = list(domain.openings.values())
+    regions = domain.once(lambda: regions_of(domain.surface, openings, grid, zones, wanted, check_size))
+    grids = regions.grids
+    on_level = cache(lambda n: build.solids_on(domain, grids[n], solids, mend_thin))
+
+    def solids_of(n: int) -> list[Surface]:
+        return on_level(n)[0]
+
+    levels = domain.once(lambda: [_voxelised(domain, regions, n, *on_level(n)) for n in range(len(grids))])
     wet = [n for n, level in enumerate(levels) if level.leaves.count]
     if not wet:
         raise build.empty(domain, len(velocities), bool(solids))
     levels = levels[wet[0] : wet[-1] + 1]
-    regions = Regions(regions.grids[wet[0] : wet[-1] + 1], [*regions.split[wet[0] : wet[-1]], levels[0].laid[:0]])
-    centres = np.reshape([opening.centre for opening in domain.openings.values()], (-1, 3))
+    regions = Regions(grids[wet[0] : wet[-1] + 1], [*regions.split[wet[0] : wet[-1]], levels[0].laid[:0]])
+    centres = np.reshape([opening.centre for opening in openings], (-1, 3))
     build.check_resolution(domain, len(velocities), levels[0].grid.spacing / 2.0 ** regions.level_at(centres))
 
     overlaps: list[_Overlap] = []
     for coarse, fine in pairwise(levels):
         overlaps.append(_Overlap(coarse, fine, FIRST_BORDER + 2 * sum(each.count for each in overlaps)))
     pairs = opposite_pairs(velocities)
-    held = [_cuts(domain, level, overlaps[max(n - 1, 0) : n + 1], pairs) for n, level in enumerate(levels)]
+    held = [
+        _cuts(domain, level, partial(solids_of, wet[0] + n), overlaps[max(n - 1, 0) : n + 1], pairs)
+        for n, level in enumerate(levels)
+    ]
     joined = _without_pockets(domain, levels, held) if domain.openings else []
     borders = [border for n, overlap in enumerate(overlaps) for border in overlap.borders(n)]
     lattices = _lattices(domain, name, velocities, levels, held)

@@ -36,9 +36,7 @@ def _cells_of(surface: Surface, grid: Grid) -> Runs:
 
 
 def _cells_at(surface: Surface, opening: Opening, grid: Grid) -> Runs:
-    is_cap = surface.patches == opening.number
-    used, corners = np.unique(surface.triangles[is_cap], return_inverse=True)
-    cap = Surface(surface.vertices[used], corners.reshape(-1, 3), surface.patches[is_cap])
+    cap = surface.part(surface.patches == opening.number)
     return dilated(_cells_of(cap, grid), grid, AROUND_OPENINGS)
 
 

@@ -68,6 +68,15 @@ class Surface:
     def areas(self) -> Array:
         return np.linalg.norm(self.area_vectors, axis=1)
 
+    @cached_property
+    def area(self) -> float:
+        return float(self.areas.sum())
+
+    def part(self, which: Array) -> "Surface":
+        """Return some of the triangles, with only the vertices that they use."""
+        used, corners = np.unique(self.triangles[which], return_inverse=True)
+        return Surface(self.vertices[used], corners.reshape(-1, 3), self.patches[which])
+
     def placed(self, scale: float = 1.0, rotation: Array | None = None, move: Array | None = None) -> "Surface":
         """Return the surface scaled, then turned by a rotation matrix, then moved."""
         turn = np.eye(3) if rotation is None else rotation

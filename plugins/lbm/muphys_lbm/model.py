@@ -181,7 +181,7 @@ def flow_model(settings: FlowSettings, domain: Domain) -> Model:
     rigid = bodies(settings, solids, lattice, domain)
 
     drag = drag_of(settings, lattice, lines.rough, domain)
-    radius = estimates.duct_radius(domain, solids or (drag.surfaces if drag else []))
+    radius = domain.once(lambda: estimates.duct_radius(domain, solids or (drag.surfaces if drag else [])))
     scales, distortion = _scales(settings, conditions, found, rigid, radius, drag, domain)
     units = WallUnits(scales, MOST[settings.walls], Resolution(lattice))
     known, wall_units = checks_beforehand(

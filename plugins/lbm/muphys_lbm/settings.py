@@ -310,6 +310,8 @@ class RegionTable(Settings):
 
 
 class FlowSettings(Physics):
+    needs_whole_surface = False
+
     density: Annotated[float, quantity("kg/m^3", positive=True)]
     """That of the fluid."""
     viscosity: Annotated[float | Rheology, quantity_or_table("Pa*s", rheology, positive=True)]

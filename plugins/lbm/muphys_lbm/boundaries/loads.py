@@ -130,7 +130,7 @@ def force_gauges(
     staircases = [_staircase(rigid, lattice, n, domain) for n, rigid in enumerate(levels)]
     node_areas = np.array([(level.grid.spacing / domain.spacing) ** 2 for level in lattice.levels])
     rim_weights = over_rims(np.sum(node_areas[:, None] * [each.rim_weights for each in staircases], axis=0))
-    static = _static_loads(levels[0], rim_weights > 0, hydrostatics, lattice.levels[0], domain)
+    static = domain.once(lambda: _static_loads(levels[0], rim_weights > 0, hydrostatics, lattice.levels[0], domain))
     missing = static.areas - sum(each.areas for each in staircases)
     missing[0] = 0  # the wall's is what the others leave
     by_level = np.zeros((len(levels), bodies * places, 4))

@@ -1,6 +1,7 @@
 """Solids in the flow, and walls that slide."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from muphys.kit import (
 )
 from muphys_lbm.settings import FlowSettings, Slide
 from muphys_lbm.setup.levels import suffixes
-from muphys_lbm.setup.shapes import surface_of
+from muphys_lbm.setup.shapes import of_likely_size
 
 SHARP = np.cos(np.radians(50))  # facets that meet at a wider angle make a true edge, and stand for no smooth surface
 MOST_ACROSS = 0.01  # a sliding wall's mean speed across itself, beyond what its facets explain, over its mean speed
@@ -60,7 +61,8 @@ def _body_at(points: Array, patches: Array, solids: int, faces: list[Face]) -> A
 
 
 def solid_surfaces(settings: FlowSettings, domain: Domain) -> list[Surface]:
-    return [surface_of(shape, ["lbm", "solids", name], domain) for name, shape in settings.solids.items()]
+    keys = [["lbm", "solids", name] for name in settings.solids]
+    return [of_likely_size(domain.solid(settings.solids[key[-1]], key), key, domain) for key in keys]
 
 
 def _sliding_faces(settings: FlowSettings, domain: Domain) -> dict[str, Face]:
@@ -161,5 +163,5 @@ def bodies(
             raise domain.refuse(["lbm", "solids", name], problem)
     for name, slide in settings.sliding.items():
         if not slide.face:
-            _check_along_itself(name, slide, levels[0], domain)
+            domain.once(partial(_check_along_itself, name, slide, levels[0], domain))
     return levels

@@ -34,5 +34,5 @@ def hydrostatics_of(settings: FlowSettings, domain: Domain, outlets: Sequence[in
         openings = [domain.openings[n] for n in outlets]
         datum = np.average([each.centre for each in openings], axis=0, weights=[each.area for each in openings])
     elif gradient.any():
-        datum = domain.region().centre
+        datum = domain.once(lambda: domain.region().centre)
     return Hydrostatics(gradient, datum, force - gradient)

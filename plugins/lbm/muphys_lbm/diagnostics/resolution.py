@@ -125,4 +125,4 @@ def resolution_checks(
     if narrows:
         lumens = [(each.diameter, each.place, f"near {show_point(each.place)}") for each in narrows]
         yield _across("lumen that carries flow", lumens, fewest, resolution)
-    yield from _thin_things(settings, solids, resolution, domain)
+    yield from domain.once(lambda: list(_thin_things(settings, solids, resolution, domain)))

@@ -25,19 +25,15 @@ def _samples(corners: Array, pitch: float) -> tuple[Array, Array]:
     return np.concatenate(points), np.concatenate(owners)
 
 
-def sac_beyond(neck: Neck, key: list[str], domain: Domain) -> Callable[[Array], Array]:
-    """Return what tells which points of the fluid or the wall lie in the sac.
-
-    The plane may cut other vessels too, so the surface beyond it falls into pieces. A point beyond the plane belongs
-    to the piece that is nearest to it.
-    """
-    surface = domain.surface
+def _heights(points: Array, neck: Neck) -> Array:
     normal = np.array(neck.normal) / np.linalg.norm(neck.normal)
+    return product(points - neck.at, normal[:, None])[:, 0]
 
-    def height(points: Array) -> Array:
-        return product(points - neck.at, normal[:, None])[:, 0]
 
-    heights = height(surface.vertices)
+def _walls_beyond(neck: Neck, key: list[str], domain: Domain) -> tuple[Array, Array]:
+    """Return points on the surface beyond the plane, as far as any can matter; and flag those of the sac."""
+    surface = domain.surface
+    heights = _heights(surface.vertices, neck)
     is_beyond = np.any(heights[surface.triangles] > 0, axis=1)
     triangles = surface.triangles[is_beyond]
     edges = np.stack([triangles, np.roll(triangles, 1, axis=1)]).reshape(2, -1)
@@ -45,18 +41,35 @@ def sac_beyond(neck: Neck, key: list[str], domain: Domain) -> Callable[[Array], 
     of_vertex = connected_components(coo_array((np.ones(edges.shape[1]), tuple(edges)), (len(heights),) * 2))[1]
     pieces = of_vertex[triangles[np.arange(len(triangles)), heights[triangles].argmax(axis=1)]]
     points, owners = _samples(surface.vertices[triangles], domain.spacing)
-    is_kept = height(points) > 0
-    nearest, of_sample = KDTree(points[is_kept], balanced_tree=False), pieces[owners[is_kept]]
-    sac = of_sample[nearest.query(neck.at)[1]]
+    is_kept = _heights(points, neck) > 0
+    points, of_sample = points[is_kept], pieces[owners[is_kept]]
+    sac = of_sample[np.linalg.norm(points - neck.at, axis=1).argmin()]
     if opened := np.unique(surface.patches[is_beyond][pieces == sac]).max() - WALL:
         problem = f"what lies beyond this plane is no closed sac, since it leads to opening {opened}."
         raise domain.refuse(key, f"{problem} Point the normal into the sac, or move the plane farther into it.")
-    low, high = nearest.data[of_sample == sac].min(axis=0), nearest.data[of_sample == sac].max(axis=0)
+    low, high = _box(points[of_sample == sac], domain)
+    reach = np.linalg.norm(high - low)
+    is_near = np.all((points > low - reach) & (points < high + reach), axis=1)
+    return points[is_near], of_sample[is_near] == sac
+
+
+def _box(points: Array, domain: Domain) -> tuple[Array, Array]:
+    return points.min(axis=0) - domain.spacing, points.max(axis=0) + domain.spacing
+
+
+def sac_beyond(neck: Neck, key: list[str], domain: Domain) -> Callable[[Array], Array]:
+    """Return what tells which points of the fluid or the wall lie in the sac.
+
+    The plane may cut other vessels too, so the surface beyond it falls into pieces. A point beyond the plane belongs
+    to the piece that is nearest to it.
+    """
+    points, is_sac = domain.once(lambda: _walls_beyond(neck, key, domain))
+    nearest = KDTree(points, balanced_tree=False)
+    low, high = _box(points[is_sac], domain)
 
     def holds(places: Array) -> Array:
-        is_near = np.all((places > low - domain.spacing) & (places < high + domain.spacing), axis=1)
-        found = is_near & (height(places) > 0)
-        found[found] = of_sample[nearest.query(places[found])[1]] == sac
+        found = np.all((places > low) & (places < high), axis=1) & (_heights(places, neck) > 0)
+        found[found] = is_sac[nearest.query(places[found])[1]]
         return found
 
     return holds

@@ -164,7 +164,7 @@ def laid(
 
     zones = []
     for name, zone in settings.refinement.items():
-        zones.append((domain.region(zone.form, ["lbm", "refinement", name]).surface, zone.levels))
+        zones.append((domain.solid(zone.form, ["lbm", "refinement", name]), zone.levels))
     lines = finder.rough()
     if settings.nodes_across:
         finder.require(lines, "nodes_across", ", and give a finer spacing or a zone in [lbm.refinement]")
@@ -178,4 +178,4 @@ def laid(
             raise domain.refuse(["lbm", "refinement", name], problem)
     if tree:
         return Laid(nested, tree.narrows(spacings_at(nested, tree.lines.positions)), tree)
-    return Laid(nested, passages(domain.surface, domain.spacing, solids, driven))
+    return Laid(nested, domain.once(lambda: passages(domain.surface, domain.spacing, solids, driven)))

@@ -32,7 +32,7 @@ def duct_radius(domain: Domain, solids: Sequence[Surface]) -> float:
     wall = surface.areas[(surface.patches == WALL) & ~domain.on_periodic_face(surface.corners)].sum()
     mean = 2 * abs(surface.volume) / wall if wall else size.max() / 2
     if solids and not wall:
-        radii = sum(math.sqrt(solid.areas.sum() / (4 * math.pi)) for solid in solids)
+        radii = sum(math.sqrt(solid.area / (4 * math.pi)) for solid in solids)
         mean = math.sqrt(4 * abs(surface.volume) / (6 * math.pi * radii))
     return max([mean, *(opening.diameter / 2 for opening in domain.openings.values())])
 

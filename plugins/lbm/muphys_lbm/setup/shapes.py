@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,12 @@ CORNERS = np.array(list(itertools.product((0, 1), repeat=3)))
 
 
 def surface_of(shape: Any, key: list[str], domain: Domain, *, is_open: bool = False) -> Surface:
-    surface = domain.wall_of(shape, key) if is_open else domain.region(shape, key).surface
+    """Every rank gets its triangles."""
+    surface = domain.once(lambda: domain.wall_of(shape, key) if is_open else domain.region(shape, key).surface)
+    return of_likely_size(surface, key, domain)
+
+
+def of_likely_size(surface: Surface, key: list[str], domain: Domain) -> Surface:
     if (size := np.ptp(surface.bounds, axis=0).max()) > LARGEST * np.ptp(domain.surface.bounds, axis=0).max():
         raise domain.refuse(
             key, f"it is {show(size, 'm')} long, and the domain spans {domain.bounds_in_words}. Check its unit."
@@ -94,7 +100,7 @@ def area_density(surface: Surface, origin: Array, spacing: float, domain: Domain
     ).skin
     centres = np.concatenate([skin.centres + shift for shift in shifts])
     own = np.flatnonzero(np.all((centres >= low - margin) & (centres < high + margin), axis=1))
-    own = own[~_is_apposed(centres[own], skin.normals[own % len(skin.areas)], spacing, domain)]
+    own = own[~domain.once(partial(_is_apposed, centres[own], skin.normals[own % len(skin.areas)], spacing, domain))]
     areas, normals = skin.areas[own % len(skin.areas)], skin.normals[own % len(skin.areas)]
     counts = np.rint((high - low) / spacing).astype(int) + np.where(domain.periodic, 0, 8 + 4 * int(THICKNESS))
 
