@@ -5,7 +5,7 @@ from functools import reduce
 
 import numpy as np
 
-from muphys.domain.storage.buffer import Buffer
+from muphys.domain.storage.buffer import Buffer, integers
 from muphys.kernels.ir.builder import KernelBuilder
 from muphys.kernels.ir.clock import LAST_TIME_STEP, STEP, TIME, TIME_STEP, counters
 from muphys.kernels.ir.functions import minimum
@@ -16,10 +16,12 @@ END, BOUND = range(2)  # the time at which it takes no further step; and the hos
 
 
 class DeviceClock:
-    """It serves only while every model takes every step, so all their clocks show the same."""
+    """It serves while no model is sub-cycled. Their clocks then differ only in that each counts its own steps."""
 
     def __init__(self, time_steps: TimeSteps) -> None:
-        self._clocks = [clock.buffer for clock in time_steps.clocks.values()]
+        clocks = sorted(time_steps.clocks.values(), key=lambda clock: clock.span)  # the first counts as the run does
+        self._clocks = [clock.buffer for clock in clocks]
+        self._spans = integers(*(clock.span for clock in clocks))
         self._bounds = [bound for clock in time_steps.clocks.values() for bound in clock.controls.values()]
         self._limits = Buffer(np.zeros(2), varies=True)
 
@@ -47,7 +49,8 @@ class DeviceClock:
         time, time_step, step = first[TIME] + first[TIME_STEP], first[TIME_STEP], first.viewed(np.int64)[STEP]
         goes_on = time < code.scalar(self._limits, END)
         with code.when(goes_on):
-            for clock in map(code.memory, self._clocks):
-                clock[TIME], clock[LAST_TIME_STEP], clock.viewed(np.int64)[STEP] = time, time_step, step + 1
+            for n, clock in enumerate(map(code.memory, self._clocks)):
+                clock[TIME], clock[LAST_TIME_STEP] = time, time_step
+                clock.viewed(np.int64)[STEP] = (step + 1) // code.scalar(self._spans, n)
         with code.when(~goes_on):
             code.raise_alarm()

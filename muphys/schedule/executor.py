@@ -45,7 +45,7 @@ def _listed(step: Sequence[Entry], choice: Sequence[Call]) -> list[Listed]:
     calls = [[] if entry in on_the_host else [*_calls(entry.task)] for entry in step]
     if choice:
         calls[choosing(step) - 1] += choice
-    return [Listed(x.stage.every, each, repeats.get(x), within.get(x)) for x, each in zip(step, calls, strict=True)]
+    return [Listed(x.every, each, repeats.get(x), within.get(x)) for x, each in zip(step, calls, strict=True)]
 
 
 class Executor:
@@ -77,7 +77,7 @@ class Executor:
 
     @property
     def _has_program(self) -> bool:
-        return bool(self._program) and not self._ranks.timeline and self._time_steps.are_in_step
+        return bool(self._program) and not self._ranks.timeline and self._time_steps.are_regular
 
     def forget(self) -> None:
         """Take it that anything may have changed, since a script or a checkpoint has had the state."""
@@ -110,7 +110,7 @@ class Executor:
         if not entry.needs_host:
             self._follow_the_sets(self._program)
         is_chosen = number >= self.choosing or self._time_steps.is_constant
-        return is_chosen and entry.clock.step < self._program.host_from[number]
+        return is_chosen and self._time_steps.clock.step < self._program.host_from[number]
 
     def _on_the_host(self, number: int) -> None:
         entry, run, _ = self._tasks[number]
@@ -124,7 +124,8 @@ class Executor:
             self._follow_the_sets(self._program)
             self._program.host_from[number] = NEVER
         elif self._program and entry.task.idle_steps:
-            self._program.host_from[number] = entry.clock.step + 1 + entry.task.idle_steps(entry.clock)
+            next_call = entry.clock.step + 1 + entry.task.idle_steps(entry.clock)
+            self._program.host_from[number] = next_call * entry.clock.span
 
     def _by_program(self, first: int, last: int, steps: int) -> int:
         assert self._program

@@ -42,7 +42,7 @@ class Entry:
     @property
     def every(self) -> int:
         """How many of the shortest fixed steps pass from one of its runs to the next."""
-        return self.stage.every * max(self.clock.stride, 1)
+        return self.stage.every * self.clock.span
 
     @property
     def reads(self) -> set[FieldKey]:

@@ -54,6 +54,11 @@ class ModelClock(Clock):
         return self.declared_step is None and self._limit is None
 
     @property
+    def span(self) -> int:
+        """How many of the run's steps one of its own takes, unless some model is sub-cycled."""
+        return max(self.stride, 1)
+
+    @property
     def is_asked_each_step(self) -> bool:
         return callable(self._limit)
 
@@ -109,6 +114,7 @@ class TimeSteps:
             if clock.stride == 1:
                 clock.stride = 0
         self.choose()
+        self._first_spans = self._spans
 
     def _allowed(self, clocks: Collection[ModelClock]) -> float:
         """Return the longest step within these models' bounds that divides what is left of the fixed step."""
@@ -187,6 +193,7 @@ class TimeSteps:
                 )
         self.clock.time_step = step
         self._stride = max(clock.stride for clock in self.clocks.values())
+        self._spans = [clock.span for clock in self.clocks.values()]
         self.is_constant = step == self.fixed.time_step and all(
             clock.stride or (clock.follows and not clock.requests and not clock.controls)
             for clock in self.clocks.values()
@@ -208,9 +215,10 @@ class TimeSteps:
         self.show()
 
     @property
-    def are_in_step(self) -> bool:
-        """Whether every model takes every step of the run, and counts as it does."""
-        return self._stride == 0 or (self._stride == 1 and self.is_constant and self.fixed.step == self.clock.step)
+    def are_regular(self) -> bool:
+        """Whether the number of the run's step tells which models take it, as it did when the run was planned."""
+        is_fixed = self.is_constant and self.fixed.step == self.clock.step
+        return (self._stride == 0 or is_fixed) and self._spans == self._first_spans
 
     def bound_for_a_device(self) -> float | None:
         """Return the bound that holds until the host is next called, if a device can choose the steps within it."""

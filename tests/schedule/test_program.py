@@ -4,6 +4,7 @@ import sys
 from types import SimpleNamespace
 from unittest import mock
 
+import dots
 import numpy as np
 import pytest
 import standin
@@ -230,6 +231,34 @@ def test_a_bound_of_zero_ends_the_run_at_its_step(device):
     found = failure()
     with by_python():
         assert found == failure()
+
+
+@pytest.mark.parametrize("device", ["cpu", "cuda"])
+def test_a_model_with_a_longer_fixed_step_counts_its_own_steps_with_no_host(device):
+    asked = []
+
+    def adding(name, time_step):
+        """In every other step of its own, it adds that step's number and its time."""
+        p = kit.Parameters(step=0.0)
+        note = kit.Control("note", lambda clock, p: setattr(p, "step", clock.step + clock.time), parameters=p)
+        ask = kit.Host("ask", lambda clock, p: asked.append(clock.step), idle_steps=lambda clock, p: 24)
+
+        def model(domain):
+            add = kit.Map("add", lambda i, p: i.y + p.step, dots.dots(domain, name), [dots.Y], parameters=p, every=2)
+            return kit.Model(time_step, stages=[note, add, *([ask] if name == "slow" else [])])
+
+        return model
+
+    models = {"slow": adding("slow", 3.0), "quick": adding("quick", 1.0)}
+    with (
+        standing_in("standin" if device == "cuda" else "cpu"),
+        dots.simulation(models) as simulation,
+        counting_host_calls() as calls,
+    ):
+        simulation.step(160)
+        assert simulation["quick", "y"][0] == sum(2 * n for n in range(0, 160, 2))
+        assert simulation["slow", "y"][0] == sum(4 * n for n in range(0, 54, 2))
+    assert asked == [0, 25, 50] and calls.call_count < 10
 
 
 class Halving(kit.Physics):
