@@ -48,6 +48,12 @@ class Ranks:
         """Call `make` on the root rank alone, and give each rank its own element of the result."""
         return self.sparse_alltoall(dict(enumerate(make())) if self.is_root else {})[0]
 
+    def gather_in_turn(self, value: T | None) -> Iterator[T]:
+        """On the root rank, yield the values of the ranks that have one. Each is sent only when its turn has come."""
+        for sender in np.flatnonzero(self.allgather(value is not None)):
+            own = {0: value} if sender == self.rank and value is not None else {}
+            yield from self.sparse_alltoall(own).values()
+
     def count_before(self, count: int) -> tuple[int, int]:
         """Return the sum of the counts of the ranks before this one, which is an exclusive scan; and that of all."""
         counts = self.allreduce(np.where(np.arange(self.size) == self.rank, count, 0))

@@ -1,4 +1,4 @@
-"""Each rank makes and compresses its own part of a frame's mesh, and the file is that of one rank."""
+"""Each rank makes and compresses its own part of a frame's mesh, and the file holds what it would on one."""
 
 from contextlib import nullcontext
 from unittest import mock
@@ -8,12 +8,16 @@ import numpy as np
 import pytest
 from crew import on_ranks, outcomes
 from samples import CASES
-from stops import run
+from stops import assert_same, run
 
+import muphys
 from muphys.arrays import Rows
 from muphys.domain.grid.keys import Grid, pack
 from muphys.domain.grid.runs import of_keys
+from muphys.domain.interpolation import mesh_part, points
 from muphys.domain.lattice import mesh
+from muphys.geometry.generate import shapes
+from muphys.geometry.mesh.refining import refined
 from muphys.output.frames import file as frame_file
 from muphys.output.hdf5 import compression
 from muphys.output.hdf5.datasets import create, layout
@@ -92,4 +96,42 @@ def test_each_rank_compresses_a_third_of_each_mesh(name, tmp_path):
     for file, count in alone.items():
         assert sum(each[file] for each in shared) == count
         assert max(each[file] for each in shared) < 0.45 * count
-        assert (tmp_path / "one" / file).read_bytes() == (tmp_path / "three" / file).read_bytes()
+    assert_same(muphys.read(tmp_path / "one"), muphys.read(tmp_path / "three"))
+
+
+def refining(case, out):
+    """Return the most triangles that this rank made in a round of refinement, and the points that it listed."""
+    with (
+        mock.patch.object(mesh_part, "divided", wraps=mesh_part.divided) as divided,
+        mock.patch.object(points, "_holders", wraps=points._holders) as holders,
+    ):
+        run(case, out, 1)
+    made = [len(mesh_part.divided(*call.args)[1]) for call in divided.call_args_list]
+    return max(made), len(holders.call_args.args[0].where)
+
+
+def test_each_rank_refines_and_lists_a_third_of_the_wall(tmp_path):
+    alone = refining(CASES["vessel"](), tmp_path / "one")
+    shared = np.array(outcomes(3, refining, CASES["vessel"](), tmp_path / "three"))
+    assert (shared.sum(axis=0) == alone).all() and (shared.max(axis=0) < 0.45 * np.array(alone)).all()
+
+
+def near_a_corner(places):
+    return places.sum(axis=1) < 3
+
+
+def refined_on_ranks(surface, where):
+    ranks = join()
+    return mesh_part.refined_part(mesh_part.dealt(lambda: surface, 0.3, ranks), 0.3, ranks, where)
+
+
+@pytest.mark.parametrize("where", [None, near_a_corner])
+@pytest.mark.parametrize("triangles", [12, 2])
+def test_the_parts_of_a_mesh_are_refined_into_those_of_the_whole(where, triangles):
+    surface = shapes.box(np.zeros(3), np.array([1, 2, 7])).part(np.arange(triangles))
+    expected = refined(surface, 0.3, where)
+    parts = outcomes(3, refined_on_ranks, surface, where)
+    assert sorted(np.concatenate([part.triangle_ids for part in parts])) == list(range(len(expected.triangles)))
+    for part in parts:
+        assert np.array_equal(part.surface.vertices, expected.vertices[part.vertex_ids])
+        assert np.array_equal(part.vertex_ids[part.surface.triangles], expected.triangles[part.triangle_ids])

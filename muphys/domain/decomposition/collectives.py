@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from muphys import sums
-from muphys.arrays import Array
+from muphys.arrays import Array, distinct
 from muphys.errors import InputError
 from muphys.ranks import NOTHING, Ranks, T
 
@@ -63,9 +63,21 @@ def _homes(ranks: Ranks, keys: Array, total: int) -> Array:
 def globally_sorted(ranks: Ranks, keys: Array, rows: Array, total: int) -> Array:
     """Put all the ranks' rows in the order of their keys, which are `total`, and return this rank's stretch of them."""
     homes = _homes(ranks, keys, total)
-    leaving = {rank: (keys[homes == rank], rows[homes == rank]) for rank in np.unique(homes).tolist()}
+    leaving = {rank: (keys[homes == rank], rows[homes == rank]) for rank in distinct(homes).tolist()}
     keys, rows = map(np.concatenate, zip((keys[:0], rows[:0]), *ranks.sparse_alltoall(leaving).values(), strict=True))
     return rows[np.argsort(keys, kind="stable")]
+
+
+def _asked(ranks: Ranks, homes: Array, rows: Array, answer: Callable[[Array], Array]) -> Array:
+    """Send each row to its home. There `answer` is given all that arrive, and returns a whole number for each."""
+    asked = ranks.sparse_alltoall({rank: rows[homes == rank] for rank in distinct(homes).tolist()})
+    answers = np.split(
+        answer(np.concatenate([rows[:0], *asked.values()])), np.cumsum([*map(len, asked.values())], dtype=int)
+    )
+    found = np.zeros(len(rows), np.int64)
+    for rank, some in ranks.sparse_alltoall(dict(zip(asked, answers, strict=False))).items():
+        found[homes == rank] = some
+    return found
 
 
 def global_places(ranks: Ranks, keys: Array, total: int) -> Array:
@@ -73,14 +85,29 @@ def global_places(ranks: Ranks, keys: Array, total: int) -> Array:
 
     It is a sample sort: each rank puts one range of the keys in order, so none is given them all.
     """
-    if total == 0:
-        return NOTHING
-    homes = _homes(ranks, keys, total)
-    asked = ranks.sparse_alltoall({rank: keys[homes == rank] for rank in np.unique(homes).tolist()})
-    in_range = np.sort(np.concatenate([NOTHING, *asked.values()]))
-    before, _ = ranks.count_before(len(in_range))
-    answers = ranks.sparse_alltoall({rank: before + np.searchsorted(in_range, each) for rank, each in asked.items()})
-    places = np.zeros(len(keys), np.int64)
-    for rank, found in answers.items():
-        places[homes == rank] = found
-    return places
+
+    def places(in_range: Array) -> Array:
+        return ranks.count_before(len(in_range))[0] + np.searchsorted(np.sort(in_range), in_range)
+
+    return _asked(ranks, _homes(ranks, keys, total), keys, places) if total else NOTHING
+
+
+def global_offsets(ranks: Ranks, keys: Array, sizes: Array) -> tuple[Array, int]:
+    """Return, for each of this rank's rising keys, the sum of the sizes of all smaller ones; and that of all.
+
+    A key that several ranks have counts once.
+    """
+    if ranks.size == 1:
+        return np.cumsum(sizes) - sizes, int(sizes.sum())
+    total = 0
+
+    def offsets(rows: Array) -> Array:
+        nonlocal total
+        _, firsts, which = np.unique(rows[:, 0], return_index=True, return_inverse=True)
+        in_range = rows[firsts, 1]
+        before, total = ranks.count_before(int(in_range.sum()))
+        return (before + np.cumsum(in_range) - in_range)[which]
+
+    homes = _homes(ranks, keys, int(ranks.allreduce(len(keys))))
+    found = _asked(ranks, homes, np.column_stack([keys, sizes]), offsets)
+    return found, total

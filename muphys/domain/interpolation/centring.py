@@ -16,7 +16,7 @@ from scipy.spatial import KDTree
 
 from muphys.arrays import Array, distinct
 from muphys.domain.domain import Domain
-from muphys.domain.interpolation.points import wall_within
+from muphys.domain.interpolation.wall_mesh import wall_within
 from muphys.domain.lattice.centrelines import Centrelines
 from muphys.domain.lattice.passages import wall_tree
 from muphys.geometry.mesh.edges import unit

@@ -1,37 +1,35 @@
 """Fixed points that read the nodes around them: those of the wall, and those of a section.
 
 Each reads the level of the lattice that it lies in, with weights that are found once. A point stays with the rank that
-first had it, wherever its nodes go. The root rank lists the points at set-up, and sends each rank its own.
+first had it, wherever its nodes go.
 """
 
 import hashlib
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from muphys.arrays import Array, Rows
+from muphys.arrays import Array, Rows, distinct
 from muphys.domain.decomposition.routing import routed
 from muphys.domain.domain import Domain
 from muphys.domain.grid.keys import Grid
 from muphys.domain.interpolation.fitting import STENCIL, anchors_of, fit
 from muphys.domain.interpolation.remote_nodes import RemoteNodes
+from muphys.domain.interpolation.wall_mesh import wall_mesh
 from muphys.domain.lattice.lattice import Lattice
-from muphys.domain.lattice.solids import together
 from muphys.domain.refinement.nested import NestedLattice
 from muphys.domain.storage.buffer import Buffer
 from muphys.domain.storage.fields import Field, ItemSet, Mesh
-from muphys.domain.storage.tables import Slab, Table
-from muphys.geometry.mesh.edges import unit
-from muphys.geometry.mesh.refining import refined
-from muphys.geometry.mesh.surface import WALL, Surface
+from muphys.domain.storage.tables import Slab, Table, expect_same_items
+from muphys.geometry.mesh.surface import Surface
+from muphys.ranks import NOTHING, Ranks
 
 AREA, NORMAL = Field("area", "m^2", constant=True), Field("normal", shape=(3,), constant=True)
 SECTION = Field("section", whole=True, constant=True)
-EDGE, PITCH = 2.0, 0.5  # spacings: the length of an edge of the wall's mesh, and between the points of a section
+PITCH = 0.5  # spacings between the points of a section
 RIM = 2.0  # spacings from an opening, within which a wall's point has nodes on one side only
 Planes = Mapping[Any, tuple[Sequence[float], Sequence[float] | None]]
 
@@ -67,7 +65,7 @@ def _distances(points: Array, outline: Array, pitch: float) -> Array:
     return KDTree(np.transpose([np.interp(places, along, x) for x in closed.T])).query(points)[0]
 
 
-class _Listed(NamedTuple):
+class Listed(NamedTuple):
     """Points, a row each."""
 
     where: Array
@@ -75,11 +73,11 @@ class _Listed(NamedTuple):
     normals: Array
     read_at: Array
 
+    def select(self, which: Array | slice) -> "Listed":
+        return Listed(*(column[which] for column in self))
 
-NO_WALL = _Listed(np.zeros((0, 3)), np.zeros(0), np.zeros((0, 3)), np.zeros((0, 3))), np.zeros((0, 3), np.int32)
 
-
-def _holders(points: _Listed, is_wall: bool, lattice: Lattice | NestedLattice, domain: Domain) -> Array:
+def _holders(points: Listed, is_wall: bool, lattice: Lattice | NestedLattice, domain: Domain) -> Array:
     """Return the rank that owns each point's anchor."""
     holders = np.zeros(len(points.where), np.int32)
     if domain.ownership:
@@ -92,28 +90,20 @@ def _holders(points: _Listed, is_wall: bool, lattice: Lattice | NestedLattice, d
     return holders
 
 
-def _by_rank(
-    points: _Listed, is_wall: bool, lattice: Lattice | NestedLattice, domain: Domain
-) -> list[tuple[Array, _Listed, Array]]:
-    """Return each rank's ids and points; and its block of the directory, which gives the holder of every id."""
-    size = lattice.ranks.size
-    holders = _holders(points, is_wall, lattice, domain)
-    ids = np.split(np.argsort(holders, kind="stable"), np.cumsum(np.bincount(holders, minlength=size))[:-1])
-    blocks = np.split(holders, _block(len(holders), size) * np.arange(1, size))
-    return [
-        (own, _Listed(*(x[own] for x in points)), block) for own, block in zip(ids, map(np.copy, blocks), strict=True)
-    ]
+def _at_holders(points: Listed, first: int, holders: Array, ranks: Ranks) -> tuple[Array, Listed]:
+    """Send points whose ids start at `first` to their holders. Return the ids and the points that this rank holds."""
+    rows = {rank: np.flatnonzero(holders == rank) for rank in distinct(holders).tolist()}
+    arrived = ranks.sparse_alltoall({rank: (first + some, *points.select(some)) for rank, some in rows.items()})
+    ids, *columns = map(np.concatenate, zip((NOTHING, *points.select(NOTHING)), *arrived.values(), strict=True))
+    return ids, Listed(*columns)
 
 
-def _block(count: int, ranks: int) -> int:
-    """Return how many ids each rank has in the directory."""
-    return count // ranks + 1
-
-
-def _digest(where: Array, grid: Grid) -> str:
-    """That of some positions, to a thousandth of a spacing."""
-    coordinates = np.rint((where - grid.origin) * (1000 / grid.spacing))
-    return hashlib.sha256(coordinates.astype("<i8").tobytes()).hexdigest()
+def _digest(where: Array, grid: Grid, ranks: Ranks) -> str:
+    """That of every rank's positions in turn, to a thousandth of a spacing."""
+    digest = hashlib.sha256()
+    for coordinates in ranks.gather_in_turn(np.rint((where - grid.origin) * (1000 / grid.spacing)).astype("<i8")):
+        digest.update(coordinates.tobytes())
+    return ranks.bcast(digest.hexdigest)
 
 
 class Points(ItemSet):
@@ -125,23 +115,17 @@ class Points(ItemSet):
     only_measures = True
 
     def __init__(
-        self,
-        name: str,
-        lattice: Lattice | NestedLattice,
-        domain: Domain,
-        where: Array,
-        areas: Array,
-        normals: Array,
-        is_wall: bool,
-        read_at: Array | None = None,
+        self, name: str, lattice: Lattice | NestedLattice, domain: Domain, listed: Listed, is_wall: bool
     ) -> None:
-        """Every rank must call this, and only the root's arrays are read."""
+        """Each rank lists a stretch of the points, and keeps a directory of the ranks that then hold those."""
+        ranks = lattice.ranks
         self.lattice = lattice
         self.domain = domain
-        self.triangles = np.zeros((0, 3), int)  # this rank's portion of them
-        whole = _Listed(where, areas, normals, where if read_at is None else read_at)
-        self._digest = lattice.ranks.bcast(lambda: _digest(whole.where, lattice.grid))
-        ids, own, self._directory = lattice.ranks.scatter(lambda: _by_rank(whole, is_wall, lattice, domain))
+        self.triangles = np.zeros((0, 3), int)  # this rank's stretch of them
+        self._digest = _digest(listed.where, lattice.grid, ranks)
+        self._firsts = np.cumsum([0, *ranks.allgather(len(listed.where))])[:-1]  # of each rank's stretch
+        self._directory = _holders(listed, is_wall, lattice, domain)
+        ids, own = _at_holders(listed, self._firsts[ranks.rank], self._directory, ranks)
         self.ids = ids
         self._where = own.where
         levels = lattice.level_at(own.read_at)
@@ -178,13 +162,16 @@ class Points(ItemSet):
     def tables(self) -> dict[str, Table]:
         """A row that is read goes first to the rank that has its id in the directory, and from there to its holder."""
         ((name, table),) = super().tables().items()
-        block = _block(self.count, self.ranks.size)
 
         def keepers(_: object, slab: Slab) -> Array:
-            return np.minimum(slab["item"], self.count - 1) // block
+            return np.searchsorted(self._firsts, slab["item"], "right") - 1
+
+        def holders(slab: Slab) -> Array:
+            return self._directory[slab["item"] - self._firsts[self.ranks.rank]]
 
         def take(count: int, slabs: Iterable[Slab]) -> None:
-            table.take(count, routed(list(slabs), lambda slab: self._directory[slab["item"] % block], self.ranks))
+            expect_same_items(count == self.count)
+            table.take(count, routed(list(slabs), holders, self.ranks))
 
         return {name: replace(table, take=take, owners=keepers)}
 
@@ -203,47 +190,6 @@ class Points(ItemSet):
         )
 
 
-def wall_within(solid: Surface, finest: float, domain: Domain) -> Surface:
-    """The solid's wall, facing into it. It may be far larger than the domain, so it is cropped as it is refined."""
-    low, high = domain.surface.bounds
-    wraps = domain.periodic & (np.ptp(solid.bounds, axis=0) < high - low)
-    low, high = np.where(wraps, solid.bounds, [low, high])
-    mesh = Surface(solid.vertices, solid.triangles[:, ::-1], solid.patches)
-    length = np.ptp(solid.bounds, axis=0).max()
-    while length > finest and len(mesh.triangles):
-        mesh = refined(mesh, length := max(length / 4, finest))
-        ends = (
-            (mesh.corners.min(axis=1), mesh.corners.max(axis=1)) if length > finest else 2 * [mesh.corners.mean(axis=1)]
-        )
-        near = np.all((ends[0] <= high) & (ends[1] >= low), axis=1)
-        mesh = Surface(mesh.vertices, mesh.triangles[near], mesh.patches[near])
-    return mesh
-
-
-def _is_as_fine(lattice: Lattice | NestedLattice, level: int, points: Array) -> Array:
-    return lattice.level_at(points) >= level
-
-
-def _wall_mesh(
-    lattice: Lattice | NestedLattice, domain: Domain, solids: Sequence[Surface], off_rims: bool
-) -> tuple[_Listed, Array]:
-    """Return the points of the whole wall, and its triangles."""
-    surface = domain.surface
-    is_wall = (surface.patches == WALL) & ~domain.on_periodic_face(surface.corners)
-    edge = EDGE * lattice.grid.spacing
-    own = refined(Surface(surface.vertices, surface.triangles[is_wall], surface.patches[is_wall]), edge)
-    mesh = together([own, *(wall_within(solid, edge, domain) for solid in solids)])
-    for level in range(1, len(lattice.levels)):
-        mesh = refined(mesh, edge / 2**level, partial(_is_as_fine, lattice, level))
-    if not len(mesh.triangles):
-        return NO_WALL
-    used, corners = np.unique(mesh.triangles, return_inverse=True)
-    areas, *normals = (np.bincount(corners.ravel(), np.repeat(x / 3, 3)) for x in (mesh.areas, *mesh.area_vectors.T))
-    where, outward = mesh.vertices[used], unit(np.column_stack(normals))
-    read_at = _off_the_rims(where, outward, lattice, domain) if off_rims else where
-    return _Listed(where, areas, outward, read_at), corners.astype(np.int32)
-
-
 def wall_points(
     name: str,
     lattice: Lattice | NestedLattice,
@@ -256,15 +202,19 @@ def wall_points(
 
     With `off_rims`, a point beside an opening reads the fluid a little way inside.
     """
-    ranks = lattice.ranks
-    (where, areas, normals, read_at), triangles = (
-        _wall_mesh(lattice, domain, solids, off_rims) if ranks.is_root else NO_WALL
-    )
-    if not ranks.allreduce(len(triangles)):
+    if not (mesh := wall_mesh(lattice, domain, solids)):
         return None
-    points = Points(name, lattice, domain, where, areas, normals, True, read_at)
-    points.triangles = ranks.scatter(lambda: [each.copy() for each in np.array_split(triangles, ranks.size)])
+    read_at = _off_the_rims(mesh.where, mesh.normals, lattice, domain) if off_rims else mesh.where
+    points = Points(name, lattice, domain, Listed(mesh.where, mesh.areas, mesh.normals, read_at), True)
+    points.triangles = mesh.triangles
     return points
+
+
+def within_fluid(
+    name: str, lattice: Lattice | NestedLattice, domain: Domain, where: Array, areas: Array, normals: Array
+) -> Points:
+    """Points that are on no wall, from lists that every rank has."""
+    return Points(name, lattice, domain, Listed(where, areas, normals, where).select(domain.portion(len(where))), False)
 
 
 def _sections(
@@ -295,7 +245,7 @@ def section_points(
 ) -> Points:
     """Points over sections, each with the number of its `section`. A key of the case leads to a point and a normal."""
     where, areas, normals, numbers = domain.once(lambda: _sections(lattice, domain, planes, solids))
-    points = Points(name, lattice, domain, where, areas, normals, False)
+    points = within_fluid(name, lattice, domain, where, areas, normals)
     points.declare(SECTION, numbers[points.ids])
     wet = domain.total(points.buffers[AREA.name].array[0, : points.held] > 0, numbers[points.ids], len(planes))
     for key, count in zip(planes, wet, strict=True):
@@ -306,4 +256,4 @@ def section_points(
 
 def points_at(name: str, lattice: Lattice | NestedLattice, domain: Domain, where: Array) -> Points:
     """Points within the fluid, which every rank must give alike. Each has an `area` of 1, or 0 if no node is near."""
-    return Points(name, lattice, domain, where, np.ones(len(where)), np.zeros_like(where), False)
+    return within_fluid(name, lattice, domain, where, np.ones(len(where)), np.zeros_like(where))

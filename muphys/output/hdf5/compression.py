@@ -105,7 +105,7 @@ def _write(dataset: h5d.DatasetID, pieces: Iterable[Piece]) -> None:
 def extend_packed(dataset: h5d.DatasetID | None, rows: Rows, threads: int, ranks: Ranks = ALONE) -> None:
     """Add every rank's rows, in the order of the ranks, to a dataset that is `packed`. Only the root rank has it open.
 
-    Each rank compresses its own. The root then takes them from one rank at a time, so no byte depends on the ranks.
+    Each rank compresses its own. The root then takes them from one rank at a time, and writes them in order.
     """
     edges = np.cumsum([0, *ranks.allgather(rows.length)])
     room = ranks.bcast(lambda: _extended(dataset, int(edges[-1])))
@@ -113,10 +113,8 @@ def extend_packed(dataset: h5d.DatasetID | None, rows: Rows, threads: int, ranks
     pieces = _pieces(rows, int(edges[ranks.rank]), room, threads)
     if ranks.is_root:
         _write(dataset, pieces)
-    ready = list(pieces)
-    for sender in 1 + np.flatnonzero(np.diff(edges[1:])):
-        for arrived in ranks.sparse_alltoall({0: ready} if sender == ranks.rank else {}).values():
-            _write(dataset, arrived)
+    for arrived in ranks.gather_in_turn(list(pieces) or None):
+        _write(dataset, arrived)
 
 
 def read_packed(dataset: h5d.DatasetID, first: int, last: int) -> Array:
