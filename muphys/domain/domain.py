@@ -83,6 +83,14 @@ class Domain:
         """
         return once(self.ranks, make)
 
+    def scatter(self, make: Callable[[], Sequence[Array]]) -> list[Array]:
+        """The same as `once`, for arrays of one length. Each rank is given only a portion of their rows."""
+        made: list[Array] = []
+        self.once(lambda: made.extend(make()))
+        return self.ranks.scatter(
+            lambda: [*map(list, zip(*(np.array_split(x, self.ranks.size) for x in made), strict=True))]
+        )
+
     def total(self, values: Array, by: Array | None = None, groups: int = 1) -> Any:
         """Sum a value for each item of a set or a filling, exactly, over all ranks.
 

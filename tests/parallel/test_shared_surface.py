@@ -21,6 +21,7 @@ from muphys.domain.lattice.layers import Layers
 from muphys.geometry import placing
 from muphys.geometry.generate import shapes
 from muphys.parallel.mpi_startup import join
+from validation import arteriole
 
 
 def in_a_ball(folder):
@@ -131,6 +132,14 @@ def with_a_sac(folder):
     return case
 
 
+def with_cells():
+    """They fill a vessel with a solid in it, round one that is placed."""
+    case = arteriole.case(2, end=(60, 0, 0))
+    case["lbm"]["solids"] = {"bead": {"shape": "sphere", "centre": [40, 8, 0], "radius": 7}}
+    case["pd"] |= {"species": {"white": {"semi_axes": [4, 4, 4], "cells": [{"at": [20, 0, 0]}]}}, "profile": True}
+    return case
+
+
 def voxelising(case, out):
     """Return the result, whether this rank was ever given a whole surface, and the most triangles that it voxelised."""
     release, held = shared_surface.Releasable.release, []
@@ -147,7 +156,7 @@ def voxelising(case, out):
     return result, any(held), max(len(call.args[0].triangles) for call in cuts.call_args_list)
 
 
-@pytest.mark.parametrize("make", [upright, heartbeat, nested, with_a_sac])
+@pytest.mark.parametrize("make", [upright, heartbeat, nested, with_a_sac, with_cells])
 def test_no_rank_but_the_root_has_the_whole_surface_of_a_lattice(make, tmp_path):
     case = make(tmp_path) if make is with_a_sac else make()
     alone, _, whole = voxelising(case, tmp_path / "one")

@@ -114,21 +114,31 @@ def _disc(first: Array, second: Array, distance: Array) -> Array:
     return np.where(is_between, np.sqrt(np.maximum(first**2 - offset**2, 0)), np.minimum(first, second))
 
 
+def _joints(balls: Balls, ends: Mapping[int, Array], closed_axis: int | None) -> tuple[Array, Array, Array]:
+    """Return the (2, n) balls that are joined, the lesser first, and the radius and place of each way; widest first.
+
+    Each end counts as one more ball.
+    """
+    joints = [balls.joints(axis, wraps=axis != closed_axis) for axis in range(3)]
+    for end, some in enumerate(ends.values(), start=len(balls.radii)):
+        joints.append((some, np.full(len(some), end), balls.radii[some], balls.centres[some]))
+    one, other, radii, places = map(np.concatenate, zip(*joints, strict=True))
+    joints.clear()
+    order = np.argsort(-radii, kind="stable")
+    order = order[(radii[order] > 0) & (one[order] != other[order])]
+    return np.sort(np.array([one, other], np.int32)[:, order], axis=0), radii[order], places[order]
+
+
 def _bottlenecks(balls: Balls, ends: Mapping[int, Array], closed_axis: int | None) -> Iterator[Passage]:
     """`ends` has the balls at each end of the flow. The passages, in spacings, are on the way from the first."""
     count = len(balls.radii)
-    joints = [balls.joints(axis, wraps=axis != closed_axis) for axis in range(3)]
-    for end, some in enumerate(ends.values(), start=count):
-        joints.append((some, np.full(len(some), end), balls.radii[some], balls.centres[some]))
-    one, other, radii, places = map(np.concatenate, zip(*joints, strict=True))
+    pairs, radii, places = _joints(balls, ends, closed_axis)
 
     # The weight of a joint is its place in the order of width. Ties go by number, so the tree is unique.
-    order = np.argsort(-radii, kind="stable")
-    order = order[(radii[order] > 0) & (one[order] != other[order])]
     size = count + len(ends)
-    pairs = np.sort([one[order], other[order]], axis=0)
-    first = np.unique(pairs[0] * size + pairs[1], return_index=True)[1]
-    tree = minimum_spanning_tree(coo_array((first + 1.0, tuple(pairs[:, first])), (size, size))).tocoo()
+    first = np.unique(pairs[0].astype(np.int64) * size + pairs[1], return_index=True)[1]
+    graph = coo_array((first + 1.0, tuple(pairs[:, first])), (size, size)).tocsr()
+    tree = minimum_spanning_tree(graph, overwrite=True).tocoo()
     parents = breadth_first_order(tree, count, directed=False)[1]
     weight = np.zeros(size, int)  # of the joint from each ball to its parent
     weight[np.where(parents[tree.row] == tree.col, tree.row, tree.col)] = tree.data
@@ -143,7 +153,7 @@ def _bottlenecks(balls: Balls, ends: Mapping[int, Array], closed_axis: int | Non
         else:
             yield Passage(0.0, balls.centres[some].mean(axis=0), (name,))
     for narrowest in sorted({int(weights.max()) for weights in paths.values()}):
-        joint = order[narrowest - 1]
+        joint = narrowest - 1
         beyond = tuple(name for name, weights in paths.items() if narrowest in weights)
         yield Passage(2 * float(radii[joint]), places[joint], beyond)
 
@@ -260,6 +270,8 @@ def passages(
     def on_the_root() -> list[Passage]:
         runs, cuts = zip(*gathered.values(), strict=True)
         space = _space(lattice.grid, united(runs), voxelise.in_order(list(cuts)), lattice.pairs)  # as on one rank
+        gathered.clear()
+        del runs, cuts
         axes = [axis for axis in range(3) if along[axis] and lattice.grid.periods[axis]]
         found = _search(space, surface, lattice.joined_openings, axes)
         return _with_areas(found, surface, solids, lattice.grid.spacing)

@@ -162,6 +162,13 @@ class Region:
         nodes = np.clip(self._finest._in_cells(points) * self._samples, 0, SIDE - 1)
         return self._fine.holding(pack(nodes)) >= 0
 
+    def without_triangles(self) -> "Region":
+        """Return a copy that is small enough to send to every rank. It has only its cells, and `contains`."""
+        light = copy(self)
+        vars(light)["_fine"] = self._fine
+        light.surface = self.surface.part(np.zeros(0, int))
+        return light
+
     def centres(self, cells: Array) -> Array:
         return self._in_metres(unpack(cells) + 0.5)
 

@@ -50,12 +50,16 @@ class Vessel:
             return self.fluid.lattice.count * self.domain.spacing**3
         return abs(self.domain.surface.volume)
 
-    def in_solids(self, points: Array, spacing: float) -> Array:
-        """Tell which points lie in a solid or in its periodic images, to within a quarter of `spacing`."""
+    def solid_regions(self, spacing: float) -> list[Region]:
+        """They tell what they contain to within a quarter of `spacing`. This needs their triangles."""
+        return [Region(solid, np.eye(3), spacing, False).without_triangles() for solid in self.solids]
+
+    def in_solids(self, points: Array, regions: list[Region]) -> Array:
+        """Tell which points lie in a solid or in its periodic images, given the `solid_regions`."""
         periods = np.ptp(self.domain.surface.bounds, axis=0)
         shifts = list(product(*((-1, 0, 1) if repeats else (0,) for repeats in self.domain.periodic)))
         found = np.zeros(len(points), bool)
-        for region in (Region(solid, np.eye(3), spacing, False) for solid in self.solids):
+        for region in regions:
             for shift in shifts:
                 found |= region.contains(points + periods * shift)
         return found

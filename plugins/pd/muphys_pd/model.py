@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
@@ -30,7 +30,7 @@ from muphys_pd.setup.placing import check_places, placed_cells
 from muphys_pd.setup.sets import cell_set, extent_of, facet_set, values_of
 from muphys_pd.species import Mix, mix_of
 from muphys_pd.walls.depth import depth_below_wall
-from muphys_pd.walls.facets import cut_facets
+from muphys_pd.walls.facets import Facets, cut_facets
 
 FACET_SIZE = 1.2  # of the greatest semi-axis
 # How far facets may lie from the true wall, over the least semi-axis of the first species.
@@ -165,12 +165,13 @@ def cell_model(s: CellSettings, domain: Domain) -> Model:
         raise domain.refuse("pd.haematocrit", "there are no cells. Give their share of the volume, such as 0.4.")
     resolved = defaults.resolve(s, mix, placed, domain, fluid)
     tolerance = (TOLERANCE_IN_FLUID if fluid else TOLERANCE) * mix.semi_axes[0].min()
-    facets = cut_facets(vessel, FACET_SIZE * longest, tolerance)
+    all_facets = cache(lambda: cut_facets(vessel, FACET_SIZE * longest, tolerance))  # for the root rank alone
+    facets = Facets(*domain.scatter(all_facets))
     p = parameters_of(s, resolved, mix, facets, fluid, domain)
     contact_range = p.wall_cutoff - (p.wall_range - gay_berne.RANGE) * longest * (not s.adhesion)
     defaults.check_periods(domain, max(p.cutoff, contact_range))
     if len(placed.species):
-        check_places(placed, s, mix, facets, vessel, p)
+        domain.once(lambda: check_places(placed, s, mix, all_facets(), vessel, p))
     filling = plan_filling(vessel, mix.semi_axes, counts, s.arrangement) if sum(counts) else None
 
     has_membranes = mix.is_deformable.any()
@@ -178,7 +179,7 @@ def cell_model(s: CellSettings, domain: Domain) -> Model:
     spacing = max(domain.spacing, cutoff / 30) * has_membranes
     exit_depth = EXIT_DEPTH * domain.spacing * vessel.is_open
     extent = extent_of(domain, sum(counts) + len(placed.species), cutoff, exit_depth, spacing)
-    sets = Sets(cell_set(extent, mix.semi_axes, p), facet_set(facets, extent))
+    sets = Sets(cell_set(extent, mix.semi_axes, p), facet_set(facets, extent, domain))
     cell = domain.spacing if has_membranes else mix.semi_axes.min(axis=1).max()
     depth = depth_below_wall(vessel, cell) if has_membranes or s.profile else None
     membranes = MembraneSet(s, mix, sets.cells, depth, fluid, domain, p) if fluid and has_membranes else None

@@ -120,6 +120,8 @@ class Feed(Settings):
 
 
 class CellSettings(Species, Physics):
+    needs_whole_surface = False
+
     species: dict[str, Species] = Field(default_factory=dict)
     """Further kinds of cell, by name."""
     file: File | None = None

@@ -12,7 +12,7 @@ from muphys_pd.ellipsoid import volume
 from muphys_pd.fluid import Fluid
 from muphys_pd.protocols import Cell, Node
 from muphys_pd.species import Mix
-from muphys_pd.walls.facets import wall_triangles
+from muphys_pd.walls.facets import wall_area
 
 HAEMATOCRIT = Field("haematocrit")  # of the lattice
 LOADS = [fields.DRAG, fields.DRAG_TORQUE, fields.STRESSLET, fields.REACTION, fields.REACTION_GRADIENT]
@@ -45,9 +45,8 @@ def coupling_stages(
 
 def _tube_radius(domain: Domain, fluid: Fluid, length: float) -> float:
     """Return the radius of the domain if it is a round tube with nothing in it, or 0."""
-    corners = wall_triangles(domain.surface, domain)
     radius = math.sqrt(abs(domain.surface.volume) / length / math.pi)
-    area = np.linalg.norm(np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]), axis=1).sum() / 2
+    area = wall_area(domain)
     return radius if abs(area / (2 * math.pi * radius * length) - 1) < ROUND and not fluid.solids else 0.0
 
 

@@ -64,7 +64,8 @@ def profile_series(
     middles = (edges[1:] + edges[:-1]) / 2
     low, high = domain.surface.bounds
     trials = np.random.default_rng(0).uniform(low, high, (TRIALS, 3))
-    depths = np.asarray(depth.at(trials[Region(domain.surface, np.eye(3), depth.cell, False).contains(trials)].T))
+    is_inside = domain.once(lambda: Region(domain.surface, np.eye(3), depth.cell, False).contains(trials))
+    depths = np.asarray(depth.at(trials[is_inside].T))
     counts = np.maximum(np.bincount(np.searchsorted(edges[1:-1], depths[depths > 0]), minlength=SHELLS), 1)
     shells = vessel.volume * counts / counts.sum()
     p = Parameters(depth=depth, edges=edges, is_deformable=by_species(mix.is_deformable)).declare()

@@ -15,7 +15,7 @@ from muphys_pd.hard_contacts import DEEPEST, expected_overlap, is_lubricated
 from muphys_pd.membranes.scales import stability_number
 from muphys_pd.settings import BOLTZMANN, LIFT, CellSettings
 from muphys_pd.species import Mix, key_of
-from muphys_pd.walls.facets import wall_triangles
+from muphys_pd.walls.facets import wall_area
 
 USUAL_SPEED = 1e-3  # m/s, as in a capillary; it sets the stiffness of cells that start at rest
 RADIANS_PER_STEP = 0.15  # the angle through which the stiffest contact vibrates in a step
@@ -108,9 +108,7 @@ def counts_of(settings: CellSettings, vessel: Vessel, facet_size: float) -> list
         if kind.haematocrit and counts[-1] == 0 and not vessel.is_open:
             problem = f"that is less than one cell, which takes {each / space:.2g} of the domain. Raise it"
             raise domain.refuse(key_of(name, "haematocrit"), f"{problem}. {domain.size_in_words}")
-    corners = wall_triangles(domain.surface, domain)
-    facets = np.linalg.norm(np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]), axis=1).sum()
-    need = BYTES_PER_CELL * sum(counts) + BYTES_PER_FACET * 2 * facets / facet_size**2
+    need = BYTES_PER_CELL * sum(counts) + BYTES_PER_FACET * 4 * wall_area(domain) / facet_size**2
     if need > 0.9 * domain.free_bytes or sum(counts) >= MOST_CELLS:
         problem = f"{sum(counts):.2g} cells of this size and their walls need about {show(need, 'B')} of memory"
         advice = f"Use larger cells or a smaller domain. {domain.size_in_words}"

@@ -68,7 +68,7 @@ def plan_filling(vessel: Vessel, semi_axes: Array, counts: list[int], arrangemen
     """`semi_axes` has a row for each species. Cells that do not fit a lattice at their full size start smaller."""
     domain = vessel.domain
     envelope = semi_axes[np.array(counts) > 0].max(axis=0)
-    along = _roomiest_axis(domain, envelope)
+    along = domain.once(lambda: _roomiest_axis(domain, envelope))
     envelopes = {"random": np.full(3, envelope.max()), "aligned": np.roll(envelope, along)}
     grown = "aligned" if vessel.fluid else "random"  # in a fluid, cells cannot jostle into order
     tries = [(arrangement, SMALLEST)] if arrangement else [("random", 1), ("aligned", 1), (grown, SMALLEST)]

@@ -63,7 +63,7 @@ def check_places(batch: Batch, s: CellSettings, mix: Mix, facets: Facets, vessel
 
     for n in np.flatnonzero(~Region(domain.surface, np.eye(3), spacing, False).contains(low + places))[:1]:
         raise refuse(n, f"is outside the domain, which spans {domain.bounds_in_words}. Move it inside")
-    for n in np.flatnonzero(vessel.in_solids(low + places, spacing))[:1]:
+    for n in np.flatnonzero(vessel.in_solids(low + places, vessel.solid_regions(spacing)))[:1]:
         raise refuse(n, "is inside a solid. Move it out")
     cells, wall = (KDTree(_wrapped(each - low, periods), boxsize=periods) for each in (batch.positions, facets.centres))
     closest = [

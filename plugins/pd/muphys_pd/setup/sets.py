@@ -55,8 +55,11 @@ def cell_set(extent: Extent, semi_axes: Array, p: Parameters) -> Particles:
     return cells
 
 
-def facet_set(facets: Facets, extent: Extent) -> Particles:
-    walls = Particles(fields.FACETS, extent, facets.centres)
-    for field, values in facets.fields.items():
-        walls.declare(field, values)
+def facet_set(facets: Facets, extent: Extent, domain: Domain) -> Particles:
+    """Each rank gives its portion of the facets."""
+    walls = Particles(fields.FACETS, extent, np.zeros((0, 3)))
+    values = facets.fields
+    for field, rows in values.items():
+        walls.declare(field, rows[:0])
+    walls.add(facets.centres, values, domain.share(len(facets.centres)))
     return walls

@@ -6,8 +6,8 @@ here is in coordinates in which the envelope is the unit sphere.
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -33,21 +33,23 @@ class ScaledVessel:
         self.scale = scale
         self._vessel = vessel
         self._corner = domain.surface.bounds[0]
-        self.surface = self._rescaled(domain.surface)
-        self._inside = self.region(2 * scale)
-        wall = self.region(WALL_SPACING * scale).skin.centres
-        wall = wall[~on_periodic_faces(self.in_metres(wall), domain).any(axis=(1, 2))]
-        solids = (Region(self._rescaled(solid), np.eye(3), WALL_SPACING * scale, False) for solid in vessel.solids)
-        wall = np.concatenate([wall, *(solid.skin.centres for solid in solids)])
-        self.size = self.surface.bounds[1]
+        self.size = (domain.surface.bounds[1] - self._corner) / envelope
+        self._inside = domain.once(lambda: self.region(2 * scale).without_triangles())
+        self._solids = domain.once(lambda: vessel.solid_regions(envelope.min()))
         self._periods = self.size * domain.periodic
-        self._wall = KDTree(self._wrapped(wall), balanced_tree=False, boxsize=self._periods)
+        self._wall = KDTree(self._wrapped(domain.once(self._wall_points)), balanced_tree=False, boxsize=self._periods)
 
-    def _rescaled(self, surface: Surface) -> Surface:
-        return replace(surface, vertices=(surface.vertices - self._corner) / self.envelope)
+    def _wall_points(self) -> Array:
+        spacing = WALL_SPACING * self.scale
+        wall = self.region(spacing).skin.centres
+        wall = wall[~on_periodic_faces(self.in_metres(wall), self.domain).any(axis=(1, 2))]
+        return np.concatenate([wall, *(self.region(spacing, solid).skin.centres for solid in self._vessel.solids)])
 
-    def region(self, spacing: float) -> Region:
-        return Region(self.surface, np.eye(3), spacing, False)
+    def region(self, spacing: float, solid: Surface | None = None) -> Region:
+        """Return that of a solid, or of the domain. This needs its triangles."""
+        surface = solid or self.domain.surface
+        vertices = (surface.vertices - self._corner) / self.envelope
+        return Region(Surface(vertices, surface.triangles, surface.patches), np.eye(3), spacing, False)
 
     def in_metres(self, points: Array) -> Array:
         return self._corner + points * self.envelope
@@ -60,7 +62,7 @@ class ScaledVessel:
         """Tell which balls lie within the wall."""
         points = self._wrapped(points)
         clear = math.hypot(radius, WALL_ERROR * self.scale)
-        held = self._inside.contains(points) & ~self._vessel.in_solids(self.in_metres(points), self.envelope.min())
+        held = self._inside.contains(points) & ~self._vessel.in_solids(self.in_metres(points), self._solids)
         held[held] = np.isinf(self._wall.query(points[held], distance_upper_bound=clear)[0])
         centres, radii = self._vessel.taken
         if len(centres):
@@ -72,10 +74,14 @@ class ScaledVessel:
         return held
 
 
-@dataclass(frozen=True)
 class Sites:
-    scaled: ScaledVessel
-    lattice: Region  # its cells are the cubes, of four sites each
+    def __init__(self, scaled: ScaledVessel, pitch: float) -> None:
+        def cubes() -> tuple[Region, Any]:
+            lattice = scaled.region(pitch)
+            return lattice.without_triangles(), lattice.cells_within()
+
+        self.scaled = scaled
+        self.lattice, self._cubes = scaled.domain.once(cubes)  # its cells are the cubes, of four sites each
 
     @property
     def scale(self) -> float:
@@ -90,7 +96,7 @@ class Sites:
         domain = self.scaled.domain
         spare = half_distance(self.lattice.cell) - CLEARANCE * self.scale
         first = 0
-        for slab in self.lattice.cells_within().slabs(SLAB):
+        for slab in self._cubes.slabs(SLAB):
             cubes = self.lattice.centres(slab.keys(np.arange(slab.count)[domain.portion(slab.count)]))
             cubes = cubes[np.all((cubes > 0) & (cubes < self.scaled.size), axis=1)]  # the others would wrap
             points = (cubes[:, None] + BASIS * self.lattice.cell).reshape(-1, 3)
@@ -117,7 +123,7 @@ def find_sites(vessel: Vessel, envelope: Array, count: int, least_scale: float) 
     while (scale := min(half_distance(np.full(3, pitch)) / CLEARANCE, 1.0)) >= least_scale:
         if scaled is None or scale < 0.8 * scaled.scale:
             scaled = ScaledVessel(vessel, envelope, scale)
-        sites = Sites(scaled, scaled.region(pitch))
+        sites = Sites(scaled, pitch)
         if sites.count >= count and sites.scale >= max(least_scale, 0.9 * scale):
             return sites
         pitch *= min(max(sites.count / count, 0.7) ** (1 / 3), 0.99)

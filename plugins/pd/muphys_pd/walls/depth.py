@@ -25,11 +25,10 @@ class Depth:
         return self.table(np.array([(x - low) * (1 / self.cell) for x, low in zip(position, self.corner, strict=True)]))
 
 
-def depth_below_wall(vessel: Vessel, cell: float) -> Depth | None:
-    """Return None if there is no wall. Near the wall the depth is that below its tangent plane."""
+def _depths(vessel: Vessel, cell: float) -> tuple[Array, float] | None:
+    """Return the table, and its greatest value within the domain's bounds."""
     domain = vessel.domain
     low, high = domain.surface.bounds
-    cell = max(cell, (np.prod(high - low) / MOST_NODES) ** (1 / 3))
     skin = Region(domain.surface, np.eye(3), cell / 2, False).skin
     is_wall = (skin.patches == WALL) | (not vessel.is_open)
     skin = skin.select(is_wall & ~on_periodic_faces(skin.centres, domain).any(axis=(1, 2)))
@@ -49,5 +48,15 @@ def depth_below_wall(vessel: Vessel, cell: float) -> Depth | None:
     heights = np.sum((offsets - periods * np.rint(offsets / whole)) * inward[nearest], axis=1)
     depths = np.where(distances < 2 * cell, heights, np.copysign(distances, heights))
     is_within = np.all((nodes >= 0) & (nodes <= high - low), axis=1)
-    table = Raster(depths.reshape(shape), domain.precision)
-    return Depth(table, low - MARGIN * cell, cell, float(depths[is_within].max()))
+    return depths.reshape(shape), float(depths[is_within].max())
+
+
+def depth_below_wall(vessel: Vessel, cell: float) -> Depth | None:
+    """Return None if there is no wall. Near the wall the depth is that below its tangent plane."""
+    domain = vessel.domain
+    low, high = domain.surface.bounds
+    cell = max(cell, (np.prod(high - low) / MOST_NODES) ** (1 / 3))
+    if not (found := domain.once(lambda: _depths(vessel, cell))):
+        return None
+    table, deepest = found
+    return Depth(Raster(table, domain.precision), low - MARGIN * cell, cell, deepest)

@@ -39,6 +39,16 @@ def wall_triangles(surface: Surface, domain: Domain) -> Array:
     return surface.corners[_bounding(surface, domain)]
 
 
+def wall_area(domain: Domain) -> float:
+    """That of the domain's walls and caps. Every rank must call this."""
+
+    def area() -> float:
+        corners = wall_triangles(domain.surface, domain)
+        return np.linalg.norm(np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]), axis=1).sum() / 2
+
+    return domain.once(area)
+
+
 def _angles(corners: Array) -> Array:
     before, after = np.roll(corners, 1, axis=1) - corners, np.roll(corners, -1, axis=1) - corners
     return np.arctan2(np.linalg.norm(np.cross(before, after), axis=2), np.sum(before * after, axis=2))
