@@ -27,6 +27,7 @@ from muphys.kernels.views.derived import Derived, LatticeView
 from muphys.kernels.views.levels import OnLevels
 from muphys.kernels.views.view import Listing, View
 
+CHAINS = 4  # partial sums for each point. In a single one, each term would wait for the one before
 Rows = Callable[[Trace, list[list[Any]]], list[tuple[Memory, Any]]]
 
 
@@ -61,14 +62,13 @@ def _at_points(
         table = code.memory(points.table).after(code.memory(points.anchor)[n] * len(STENCIL))
         weights = code.memory(points.weights).after(n * len(STENCIL))
         lanes = min(code.width, record_length(length))  # a CPU adds up a whole record at once
-        sums = [code.variable(0, code.real, lanes) for _ in range(0, length, lanes)]
-        with code.loop(0, len(STENCIL)) as k:
-            record = code.memory(records).after(table[k] * length)
-            weight = weights[k]
-            for m, total in enumerate(sums):
-                total.value += weight * record.load(m * lanes, lanes)
+        sums: list[list[Any]] = [[0] * CHAINS for _ in range(0, length, lanes)]
+        for k in range(len(STENCIL)):
+            record, weight = code.memory(records).after(table[k] * length), weights[k]
+            for m, chains in enumerate(sums):
+                chains[k % CHAINS] += weight * record.load(m * lanes, lanes)
         point = Item(points, lambda row: row[n], trace)
-        there = named(of.fields, [lane for total in sums for lane in total.value.lanes()])
+        there = named(of.fields, [lane for chains in sums for lane in sum(chains[1:], chains[0]).lanes()])
         returned = traced(function, [point, there], code, p, name_of(function))
         for row, value in rows(trace, components(function, returned, fields)):
             row[n] = value
