@@ -19,6 +19,7 @@ from muphys.case.settings import (
 from muphys.case.shapes import Shape, Shaped
 from muphys.case.text import read_text
 from muphys.case.units import quantity, show, show_point
+from muphys.compiled import njit
 from muphys.domain.domain import Domain
 from muphys.domain.grid.tiles import TileGraph
 from muphys.domain.interpolation.centring import centred
@@ -71,6 +72,7 @@ from muphys.kernels.stages.stream import Boundary, Condition, Stream
 from muphys.kernels.stages.terms import Term
 from muphys.kernels.tracing.curves import Curve
 from muphys.kernels.tracing.parameters import Lookup, Parameters
+from muphys.kernels.tracing.piecewise import Piecewise
 from muphys.kernels.tracing.rasters import Raster
 from muphys.kernels.tracing.whole_arrays import call_in_place, for_each_row
 from muphys.kernels.views.along_lines import AlongLines
@@ -135,6 +137,7 @@ __all__ = [
     "Partitioner",
     "Passage",
     "Physics",
+    "Piecewise",
     "Point",
     "Points",
     "Raster",
@@ -190,6 +193,7 @@ __all__ = [
     "maximum",
     "minimum",
     "native",
+    "njit",
     "norm",
     "normal",
     "or_function",

@@ -2,13 +2,16 @@
 
 import json
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pytest
+from devices import counting_host_calls, standing_in
 from harness import pipe_file, run_pipe
 from scipy.integrate import solve_ivp
 
 import muphys
+from muphys.kernels.stages import reduce
 from validation.circuits import CORONARY, alone, stored_coronary, worst_error
 
 HEART = Path(__file__).with_name("heart.json")
@@ -96,10 +99,39 @@ def test_the_lattice_takes_the_place_of_a_vessel_in_a_closed_loop(heartbeat, tmp
     assert not any("aorta" in column for column in series)
 
 
-def simulate(folder, text, openings=None, name="circuit.json"):
+def simulate(folder, text, openings=None, name="circuit.json", **options):
     (folder / name).write_bytes(text if isinstance(text, bytes) else text.encode())
     changes = {"lbm.circuit": {"file": name, "units": "mmHg-mL"}, "lbm.openings": openings or IN_PLACE_OF_THE_AORTA}
-    return muphys.Simulation(pipe_file(folder), changes=PLAIN | changes, threads=1)
+    return muphys.Simulation(pipe_file(folder), changes=PLAIN | changes, threads=1, **options)
+
+
+ACTIVATIONS = {
+    "half_cosine": {"t_active": 0.0, "t_twitch": 0.04},
+    "piecewise_cosine": {"contract_start": 0, "contract_duration": 2e-3, "relax_start": 2e-3, "relax_duration": 0.03},
+    "two_hill": {"t_shift": -0.01, "tau_1": 0.02, "tau_2": 0.04, "m1": 1.3, "m2": 20},
+}
+
+
+@pytest.mark.parametrize("kind", ACTIVATIONS)
+def test_a_circuit_needs_the_host_only_on_a_gpu_and_python_gives_the_same(kind, tmp_path):
+    network = json.loads(HEART.read_text())
+    network["chambers"][0]["activation_function"] = {"type": kind, **ACTIVATIONS[kind]}
+
+    def stepped(device="cpu"):
+        with simulate(tmp_path, json.dumps(network), device=device) as simulation:
+            simulation.step(2)
+            with counting_host_calls() as calls:
+                simulation.step(100)
+            names = {simulation._loop.plan.step[call.args[1]].stage.name for call in calls.call_args_list}
+            return "trim the outlets" in names, simulation.series()
+
+    has_called, series = stepped()
+    assert not has_called
+    with mock.patch.object(reduce, "assigning_kernel", lambda *_: None):
+        assert stepped() == (True, pytest.approx(series, rel=1e-6, abs=1e-15))
+    if kind == "half_cosine":
+        with standing_in("standin"):
+            assert stepped("cuda") == (True, pytest.approx(series, rel=1e-4, abs=1e-12))
 
 
 def test_coupling_blocks_and_a_file_from_windows_give_the_same(tmp_path):

@@ -16,15 +16,15 @@ from muphys.kernels.ir.entry import ScalarKernel
 from muphys.kernels.stages import reduce
 from muphys.kernels.stages.sort import SORT_STEPS
 from muphys.schedule import loop
-from muphys_sph.equations.tracing import Piecewise, SumOfSines, interpolation
+from muphys_sph.equations.tracing import SumOfSines
 
 KNOTS = np.array([0, 0.1, 0.35, 0.4, 0.8, 1.0, 1.7])
 SPLINE = CubicSpline(KNOTS, np.cos(3 * KNOTS))
 SINES = np.array([[1.0, 2.5, 7.0], [0.3, -0.2, 0.1], [0.0, 1.0, 4.0]])
 FORMULA = kit.Formula.model_validate({"formula": "min(t, 0.5) + max(0.2, t^2)"}, context={"si": "1"})
 FUNCTIONS = {
-    "spline": (Piecewise(SPLINE.x, SPLINE.c), lambda t: SPLINE(np.clip(t, 0, 1.7))),
-    "table": (interpolation(KNOTS, KNOTS**2), lambda t: np.interp(t, KNOTS, KNOTS**2)),
+    "spline": (kit.Piecewise(SPLINE.x, SPLINE.c), lambda t: SPLINE(np.clip(t, 0, 1.7))),
+    "table": (kit.Piecewise.linear(KNOTS, KNOTS**2), lambda t: np.interp(t, KNOTS, KNOTS**2)),
     "sines": (SumOfSines(*SINES), lambda t: sum(a * np.sin(w * t + phase) for w, a, phase in SINES.T)),
     "formula": (FORMULA.at, lambda t: np.minimum(t, 0.5) + np.maximum(0.2, t**2)),
 }

@@ -62,6 +62,7 @@ def _flow_meter(links: Links, meters: Parameters, flow_unit: float) -> Reduce:
         parameters=meters,
         phase="measure",
         every=TRIM_STEPS,
+        compiled=True,
     )
 
 

@@ -4,62 +4,50 @@ A vector is a tuple, which takes no memory from the heap and compiles quickly. A
 """
 
 import math
-from collections.abc import Callable
-from typing import TypeVar
 
-import numba
+from muphys.kit import Array, njit
 
-from muphys.kit import Array
-
-Function = TypeVar("Function", bound=Callable[..., object])
 Triple = tuple[float, float, float]
 CENTRE, ROTATION, VELOCITY, SPIN = 0, 3, 12, 15  # where each part of a flattened pose begins
 
 
-def compiled(function: Function) -> Function:
-    try:
-        return numba.njit(function, cache=True, error_model="numpy")
-    except RuntimeError:  # no folder for its cache can be written
-        return numba.njit(function, error_model="numpy")
-
-
-@compiled
+@njit
 def triple(numbers: Array) -> Triple:
     return numbers[0], numbers[1], numbers[2]
 
 
-@compiled
+@njit
 def plus(a: Triple, factor: float, b: Triple) -> Triple:
     return a[0] + factor * b[0], a[1] + factor * b[1], a[2] + factor * b[2]
 
 
-@compiled
+@njit
 def minus(a: Triple, b: Triple) -> Triple:
     return a[0] - b[0], a[1] - b[1], a[2] - b[2]
 
 
-@compiled
+@njit
 def times(factor: float, a: Triple) -> Triple:
     return factor * a[0], factor * a[1], factor * a[2]
 
 
-@compiled
+@njit
 def inner(a: Triple, b: Triple) -> float:
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 
 
-@compiled
+@njit
 def outer(a: Triple, b: Triple) -> Triple:
     """The cross product."""
     return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
 
 
-@compiled
+@njit
 def size(a: Triple) -> float:
     return math.sqrt(inner(a, a))
 
 
-@compiled
+@njit
 def turned(pose: Array, drawn: Triple) -> Triple:
     """Return a vector that is fixed in a body, as it lies now."""
     return (
@@ -69,16 +57,16 @@ def turned(pose: Array, drawn: Triple) -> Triple:
     )
 
 
-@compiled
+@njit
 def centre_of(pose: Array) -> Triple:
     return pose[CENTRE], pose[CENTRE + 1], pose[CENTRE + 2]
 
 
-@compiled
+@njit
 def spin_of(pose: Array) -> Triple:
     return pose[SPIN], pose[SPIN + 1], pose[SPIN + 2]
 
 
-@compiled
+@njit
 def velocity_at(pose: Array, lever: Triple) -> Triple:
     return plus((pose[VELOCITY], pose[VELOCITY + 1], pose[VELOCITY + 2]), 1.0, outer(spin_of(pose), lever))

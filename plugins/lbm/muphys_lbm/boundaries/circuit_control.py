@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from muphys.kit import Array, Check, Clock, Lookup
+from muphys.kit import Array, Check, Clock, Lookup, Parameters
 from muphys_lbm.boundaries.outlet_control import ControlState, OutletControl
-from muphys_lbm.circuits.equations import Equations, State, one_thread
+from muphys_lbm.circuits.equations import Equations
 from muphys_lbm.conditions.openings import OpeningConditions
 from muphys_lbm.setup.scales import Scales
 
@@ -36,6 +36,11 @@ class CircuitControl(OutletControl):
         self._is_outlet = np.isin(list(self._coupled.circuit.ports), self._outlets)
         self._interval = math.inf if is_steady else self.every * scales.time_step
         self._phase_step = scales.time_step / conditions.period if conditions.period else 0.0
+        at_ports = self._equations.port_flows, self._equations.port_pressures
+        self._periodic = [[self._coupled.signal(unknown) for unknown in each] for each in at_ports]
+        # These are found afresh in each update, so no checkpoint holds them.
+        by_port, signals = np.zeros(len(self._is_outlet)), np.zeros((3, self._equations.size))
+        self._update = Parameters(signals=signals, offsets=by_port, resistances=by_port, has_failed=np.zeros(1))
 
     def _phase(self, step: float) -> float:
         return (step + 1 + self.every / 2) * self._phase_step % 1
@@ -58,10 +63,6 @@ class CircuitControl(OutletControl):
         last, before = p.circuit[0, which], p.circuit[3, which]
         return last + (steps_since / self.every - 0.5) * bool(self._phase_step) * (last - before)
 
-    @property
-    def can_be_compiled(self) -> bool:
-        return False
-
     def set_targets(self, clock: Clock, p: ControlState) -> None:
         super().set_targets(clock, p)
         p.reference_pressure = self._unknowns((clock.step - 1) % self.every + 1, p, -1)
@@ -69,23 +70,19 @@ class CircuitControl(OutletControl):
         p.circuit_phase = self._phase(clock.step)
 
     def _densities(self, no_flow_density: Array, inner_resistance: Array, p: ControlState) -> Array:
-        equations, is_outlet = self._equations, self._is_outlet
-        periodic = self._coupled.state_at(p.circuit_phase).y
-        lacking_flows = (1 - p.ramp) * periodic[equations.port_flows]
-        pressures = periodic[equations.port_pressures]
-        lacking_pressures = (1 - p.ramp) * (pressures - pressures[is_outlet].mean())
-        sources, resistances = np.zeros((2, len(is_outlet)))
-        sources[is_outlet] = no_flow_density * self._pressure_unit
-        resistances[is_outlet] = inner_resistance * self._pressure_unit / self._flow_unit
-
-        def fall(flows: Array) -> tuple[Array, Array]:
-            return resistances * (flows - lacking_flows) - sources - lacking_pressures, np.diag(resistances)
-
-        with one_thread():
-            state, converged = equations.step(State(*p.circuit[:3]), p.circuit_phase, self._interval, fall)
-        p.circuit = np.array([*state, p.circuit[0]])
-        p.unconverged += not converged
-        return -(fall(state.y[equations.port_flows])[0] + lacking_pressures)[is_outlet] / self._pressure_unit
+        equations, is_outlet, update = self._equations, self._is_outlet, self._update
+        flows, pressures = (np.array([signal(p.circuit_phase) for signal in each]) for each in self._periodic)
+        lacking_flows = (1 - p.ramp) * flows
+        lacking_pressures = (1 - p.ramp) * (pressures - pressures[is_outlet].sum() / len(self._outlets))
+        update.resistances[is_outlet] = inner_resistance * self._pressure_unit / self._flow_unit
+        update.offsets = -update.resistances * lacking_flows - lacking_pressures
+        update.offsets[is_outlet] -= no_flow_density * self._pressure_unit
+        equations.fill_signals(update.signals, p.circuit_phase)
+        p.circuit[3] = p.circuit[0]
+        equations.step_behind_resistances(p.circuit[:3], self._interval, update)
+        p.unconverged += update.has_failed[0]
+        ideal_flow = (p.circuit[0, equations.port_flows] - lacking_flows)[is_outlet] / self._flow_unit
+        return no_flow_density - inner_resistance * ideal_flow
 
     def columns(self, clock: Clock, p: ControlState) -> dict[str, float]:
         """Those of the blocks of the case's file."""

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from muphys.kit import suggestion
+from muphys.kit import Piecewise, cos, sin, suggestion, where
 from muphys_lbm.circuits.svzerod import Block
 
 Activation = Callable[[float], float]
@@ -14,7 +14,9 @@ TINY = 1e-300
 
 def _half_cosine(block: Block, period: float) -> Activation:
     start, length = block.number("t_active"), block.number("t_twitch", least=TINY)
-    return lambda time: math.sin(math.pi * (time - start) / length) ** 2 if start < time < start + length else 0.0
+    return lambda time: where(
+        (start < time) & (time < start + length), sin(math.pi * (time - start) / length) ** 2, 0.0
+    )
 
 
 def _piecewise_cosine(block: Block, period: float) -> Activation:
@@ -23,9 +25,8 @@ def _piecewise_cosine(block: Block, period: float) -> Activation:
 
     def activation(time: float) -> float:
         rising, falling = ((time - start) % period / length for start, length in zip(starts, lengths, strict=True))
-        if rising < 1:
-            return math.sin(math.pi / 2 * rising) ** 2
-        return math.cos(math.pi / 2 * falling) ** 2 if falling < 1 else 0.0
+        relaxing = where(falling < 1, cos(math.pi / 2 * falling) ** 2, 0.0)
+        return where(rising < 1, sin(math.pi / 2 * rising) ** 2, relaxing)
 
     return activation
 
@@ -39,7 +40,8 @@ def _two_hill(block: Block, period: float) -> Activation:
     )
     values = np.exp(-np.logaddexp(0, -rise) - np.logaddexp(0, fall))
     values /= max(values.max(), TINY)
-    return lambda time: float(np.interp((time - shift) % period, times, values))
+    curve = Piecewise.linear(times, values)
+    return lambda time: curve((time - shift) % period)
 
 
 KINDS = {"half_cosine": _half_cosine, "piecewise_cosine": _piecewise_cosine, "two_hill": _two_hill}

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from muphys.kit import History, suggestion
+from muphys.kit import History, Piecewise, suggestion
 from muphys_lbm.circuits.activation import TINY, activation_of
 from muphys_lbm.circuits.elements import OUTSIDE, Branch, Chamber, Circuit, Gauge, Signal, Valve, constant
 from muphys_lbm.circuits.svzerod import COUPLING, UNITS, BadCircuit, Block, Network, Wire, as_numbers
@@ -59,7 +59,7 @@ class _Builder:
         if not isinstance(history, History):
             return constant(history)
         self._beats_in(history.times[-1], block)
-        return lambda phase: history.at(phase * history.times[-1])
+        return Piecewise.linear(history.times / history.times[-1], history.values)
 
     def _initial(self, name: str, unit: float, default: str = "") -> float | None:
         given = self._network.initial.get(name, self._network.initial.get(default))

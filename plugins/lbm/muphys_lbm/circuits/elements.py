@@ -4,7 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-Signal = Callable[[float], float]  # of the phase in the cycle, from 0 to 1
+Signal = Callable[[float], float]  # of the phase in the cycle, from 0 to 1, which may be a traced value
+SOURCES, COMPLIANCES, UNSTRESSED = range(3)  # the rows of a table of all the signals, which has a column an unknown
 OUTSIDE = -1  # in place of a node: a branch's own `pressure`
 
 

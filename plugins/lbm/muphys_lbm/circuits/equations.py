@@ -11,20 +11,18 @@ and keeps the volume of a closed loop to rounding.
 
 from collections.abc import Callable
 from functools import cache
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from muphys.kit import Array
-from muphys_lbm.circuits.elements import OUTSIDE, Circuit, Gauge
+from muphys.kit import Array, call_in_place
+from muphys_lbm.circuits.elements import COMPLIANCES, OUTSIDE, SOURCES, UNSTRESSED, Circuit, Gauge
 
 # Given the flows out of the domain, it returns how far each port's pressure is below the common one, and the Jacobian.
 Fall = Callable[[Array], tuple[Array, Array]]
 
 PRESSURE, FLOW = 1e3, 1e-6  # typical sizes, in Pa and m³/s, by which the unknowns are scaled
-TOLERANCE = 1e-7  # of Newton's method, over the greatest pressure or flow
-ITERATIONS, UNDAMPED = 60, 8  # at most, and before its moves are shortened
 STEPS = 400  # in a cycle of the periodic solution
 MOST_CYCLES, MEMORY = 80, 8  # of the search for that, and the cycles that Anderson's acceleration combines
 REPEATING = 1e-5  # the change in a cycle at which it is found
@@ -46,105 +44,94 @@ class State(NamedTuple):
     earlier: Array  # s, one step before
 
 
+class Update(Protocol):
+    """What a step is given and tells, when the fall of pressure at each port is offset + resistance × flow."""
+
+    signals: Array  # from `fill_signals`
+    offsets: Array  # Pa
+    resistances: Array  # Pa s/m³
+    has_failed: Array  # 1 if Newton's method did not converge, or else 0
+
+
 class Equations:
     def __init__(self, circuit: Circuit, inertance: Array | None = None) -> None:
         """`inertance` is the domain's, as a matrix over the ports."""
+        from muphys_lbm.circuits import solver
+
+        self._solver = solver
         self.circuit = circuit
         nodes, branches = circuit.nodes, circuit.branches
         self.size = size = nodes + len(branches) + 1
         self.port_flows = np.array([nodes + port.branch for port in circuit.ports.values()], int)
         self.port_pressures = np.array([port.node for port in circuit.ports.values()], int)
-        self._scales = np.full(size, PRESSURE)
-        self._scales[nodes:-1] = FLOW
-        self._falls = np.zeros((size, size))  # a branch's row gives the fall of pressure along it
+        self._unknowns = np.zeros(size, solver.UNKNOWN)
+        self._unknowns["is_flow"][nodes:-1] = 1
+        self._unknowns["scale"] = np.where(self._unknowns["is_flow"], FLOW, PRESSURE)
+        falls = np.zeros((size, size))  # a branch's row gives the fall of pressure along it
         for row, branch in enumerate(branches, start=nodes):
             for node, sign in (branch.start, 1), (branch.end, -1):
                 if node != OUTSIDE:
-                    self._falls[row, node] += sign
-        self._linear = self._falls.T - self._falls
+                    falls[row, node] += sign
+        self._linear = np.ascontiguousarray(falls.T - falls)
         self._inertia = np.zeros((size, size))
-        self._stenoses = np.zeros(size)
         for row, branch in enumerate(branches, start=nodes):
             self._linear[row, row] = branch.resistance
             self._inertia[row, row] = branch.inductance
-            self._stenoses[row] = branch.stenosis
+            self._unknowns["stenosis"][row] = branch.stenosis
+            if branch.valve:
+                self._unknowns[row] = 1, FLOW, 0, 1, branch.start, branch.end, *branch.valve
             if branch.flow:
                 self._linear[row] = np.eye(size)[row]
         self._linear[self.port_flows, -1] = -1
         self._linear[-1, self.port_flows if circuit.ports else -1] = 1
         if inertance is not None:
             self._inertia[np.ix_(self.port_flows, self.port_flows)] = inertance
-        self._valves = [(row, branch) for row, branch in enumerate(branches, start=nodes) if branch.valve]
+        self._signals_at = cache(self._signals)  # the search for the periodic state meets the same phases in each cycle
 
-    def _sources(self, phase: float) -> Array:
-        """Return c."""
-        c = np.zeros(self.size)
+    def fill_signals(self, signals: Array, phase: float) -> None:
+        """Write c, and the compliances C and the volumes V₀ that give s = C p + V₀ at the nodes."""
+        signals[:] = 0
         for row, branch in enumerate(self.circuit.branches, start=self.circuit.nodes):
             if branch.flow:
-                c[row] = -branch.flow(phase)
+                signals[SOURCES, row] = -branch.flow(phase)
             elif branch.pressure:
-                c[row] = branch.pressure(phase) * (1 if branch.end == OUTSIDE else -1)
-        return c
-
-    def _storage(self, phase: float) -> tuple[Array, Array]:
-        """Return the matrix and the vector that give s from y."""
-        matrix, unstressed = self._inertia.copy(), np.zeros(self.size)
+                signals[SOURCES, row] = branch.pressure(phase) * (1 if branch.end == OUTSIDE else -1)
         for chamber in self.circuit.chambers:
-            matrix[chamber.node, chamber.node] += chamber.compliance(phase)
-            unstressed[chamber.node] += chamber.unstressed(phase)
-        return matrix, unstressed
+            signals[COMPLIANCES, chamber.node] += chamber.compliance(phase)
+            signals[UNSTRESSED, chamber.node] += chamber.unstressed(phase)
 
-    def _linearised(self, y: Array, matrix: Array, known: Array, fall: Fall) -> tuple[Array, Array]:
-        """Return the residual of matrix y + known + n(y), and its Jacobian."""
-        residual = matrix @ y + known + self._stenoses * np.abs(y) * y
-        jacobian = matrix + np.diag(2 * self._stenoses * np.abs(y))
-        falls, slopes = fall(y[self.port_flows])
-        residual[self.port_flows] += falls
-        jacobian[self.port_flows[:, None], self.port_flows] += slopes
-        for row, branch in self._valves:  # as Q - Δp/R, which Newton's method finds easier than R Q - Δp
-            assert branch.valve
-            least, most, steepness = branch.valve
-            drop = self._falls[row] @ y
-            opened = np.sign(drop) if np.isinf(steepness) else np.tanh(steepness * drop)
-            resistance = most + (least - most) * (1 + opened) / 2
-            change = 0 if abs(opened) == 1 or not drop else (least - most) * steepness * (1 - opened**2) / 2
-            residual[row] = y[row] - drop / resistance
-            jacobian[row] = -self._falls[row] * max(1 - drop * change / resistance, 0.1) / resistance
-            jacobian[row, row] = 1
-        return residual, jacobian
+    def _signals(self, phase: float) -> Array:
+        self.fill_signals(signals := np.empty((3, self.size)), phase)
+        return signals
 
-    def _solved(self, y: Array, matrix: Array, known: Array, fall: Fall) -> tuple[Array, bool]:
-        """Return y, and whether the iteration converged."""
-        for iteration in range(ITERATIONS):
-            residual, jacobian = self._linearised(y, matrix, known, fall)
-            jacobian *= self._scales
-            sizes = np.maximum(np.abs(jacobian).max(axis=1), 1e-300)
-            move = np.linalg.solve(jacobian / sizes[:, None], residual / sizes)
-            y = y - move * self._scales * (1 if iteration < UNDAMPED else 0.5)
-            if self._relative(move * self._scales, y) < TOLERANCE:
-                return y, True
-        return y, False
-
-    def _relative(self, change: Array, y: Array) -> float:
-        """The greatest change of a pressure over the greatest pressure, or that of a flow if it is more."""
-        kinds = (self._scales == scale for scale in (PRESSURE, FLOW))
-        return max(np.abs(change[own]).max() / (np.abs(y[own]).max() + 1e-9 * self._scales[own][0]) for own in kinds)
+    def _solve(self, y: Array, matrix: Array, known: Array, fall: Fall) -> bool:
+        """Change y to the solution of matrix y + known + n(y) = 0, and tell whether the iteration converged."""
+        ports = self.port_flows
+        return any(
+            self._solver.iterate(self._unknowns, matrix, known, ports, *fall(y[ports]), y, number)
+            for number in range(self._solver.ITERATIONS)
+        )
 
     def step(self, state: State, phase: float, time_step: float, fall: Fall) -> tuple[State, bool]:
         """Go on to this phase. An infinite step gives the steady state."""
-        storage, unstressed = self._storage(phase)
-        history = (1.5 * unstressed - 2 * state.stored + 0.5 * state.earlier) / time_step
-        y, converged = self._solved(
-            state.y, self._linear + 1.5 / time_step * storage, self._sources(phase) + history, fall
-        )
-        return State(y, storage @ y + unstressed, state.stored), converged
+        signals, rows = self._signals_at(phase), np.array(state)
+        matrix, known = self._solver.discretised(self._linear, self._inertia, signals, rows, time_step)
+        converged = self._solve(rows[0], matrix, known, fall)
+        self._solver.store(self._inertia, signals, rows)
+        return State(*rows), converged
+
+    def step_behind_resistances(self, state: Array, time_step: float, update: Update) -> None:
+        """The same within a Control, on the rows of a `State` themselves."""
+        tables = self._unknowns, self._linear, self._inertia, self.port_flows
+        given = update.signals, update.offsets, update.resistances
+        call_in_place(self._solver.step_behind_resistances, *tables, *given, state, time_step, update.has_failed)
 
     def first_state(self, fall: Fall) -> State:
         """The steady state of the mean sources, but with any volumes that the circuit states."""
         y = np.zeros(self.size)
         if not self.circuit.is_closed:
-            mean = np.mean([self._sources(phase) for phase in np.arange(STEPS) / STEPS], axis=0)
-            y = self._solved(y, self._linear, mean, fall)[0]
+            mean = np.mean([self._signals_at(phase)[SOURCES] for phase in np.arange(STEPS) / STEPS], axis=0)
+            self._solve(y, self._linear, mean, fall)
         stored = self._inertia @ y
         for node, compliance, unstressed, initial in self.circuit.chambers:
             stored[node] += compliance(0) * y[node] + unstressed(0) if initial is None else initial
@@ -170,10 +157,13 @@ class Equations:
             ends.append(states[-1])
             volumes = np.ptp(states[:, 1, : self.circuit.nodes], axis=0).max(initial=0)
             gained = np.abs(states[-1, 1] - states[0, 1])[: self.circuit.nodes].max(initial=0)
-            repeats = self._relative(states[-1, 0] - states[0, 0], np.abs(states[:, 0]).max(axis=0)) < REPEATING
+            change, sizes = states[-1, 0] - states[0, 0], np.abs(states[:, 0]).max(axis=0)
+            repeats = self._solver.relative(self._unknowns, change, sizes) < REPEATING
             if repeats and gained <= 10 * REPEATING * volumes + 1e-9 * FLOW * period:
                 return states
-            changes = np.array([(end - start)[0] / self._scales for start, end in zip(starts, ends, strict=True)])
+            changes = np.array(
+                [(end - start)[0] / self._unknowns["scale"] for start, end in zip(starts, ends, strict=True)]
+            )
             recent = slice(max(len(ends) - MEMORY, min(len(ends) - 1, 1)), None)  # the first start fits no equation
             weights = np.linalg.lstsq(np.diff(changes[recent], axis=0).T, changes[-1], rcond=1e-9)[0]
             starts.append(ends[-1] - np.tensordot(weights, np.diff(ends[recent], axis=0), 1))

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from muphys.kit import Array, History
+from muphys.kit import Array, History, Piecewise, cos, sin
 from muphys_lbm.circuits.elements import OUTSIDE, Branch, Circuit, Signal, constant
 from muphys_lbm.circuits.equations import Equations, State, one_thread
-from muphys_lbm.conditions.harmonics import frequencies, harmonics
+from muphys_lbm.conditions.harmonics import harmonics
 from muphys_lbm.conditions.reduced import ReducedNetwork
 from muphys_lbm.conditions.windkessel import Windkessel
 
@@ -26,6 +26,10 @@ class Coupled:
         before = min(int(place), len(self.states) - 2)
         return State(*(self.states[before] + (place - before) * (self.states[before + 1] - self.states[before])))
 
+    def signal(self, unknown: int) -> Signal:
+        """Return one of the unknowns of `state_at`, as a function that can be traced."""
+        return Piecewise.linear(np.linspace(0, 1, len(self.states)), self.states[:, 0, unknown])
+
     def _harmonics(self, unknown: int) -> Array:
         values = self.states[:, 0, unknown]
         if not self.period:
@@ -41,8 +45,16 @@ class Coupled:
 
 def signal_of(c: Array) -> Signal:
     """Return the signal that has these harmonics."""
-    rates = 1j * frequencies(len(c), 1.0)
-    return (lambda phase: float(np.sum(c * np.exp(rates * phase)).real)) if c[1:].any() else constant(c[0].real)
+
+    def signal(phase: float) -> float:
+        """Horner's rule, in powers of exp(2πi phase)."""
+        cosine, sine = cos(2 * np.pi * phase), sin(2 * np.pi * phase)
+        real = imaginary = 0.0
+        for each in c[::-1].tolist():
+            real, imaginary = real * cosine - imaginary * sine + each.real, real * sine + imaginary * cosine + each.imag
+        return real
+
+    return signal if c[1:].any() else constant(c[0].real)
 
 
 def add_plain_openings(

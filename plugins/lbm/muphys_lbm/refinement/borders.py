@@ -32,6 +32,7 @@ from muphys.kit import (
     Stage,
     Stream,
     Transfer,
+    maximum,
     points_at,
 )
 from muphys_lbm import collision
@@ -146,7 +147,7 @@ def _between(middles: list[Array], levels: Sequence[Level], streams: Sequence[St
     responses = np.where(weights.all(axis=0), np.maximum(weights, weights.sum(axis=0) / 8), np.inf)
 
     def note_density(side: int, totals: Array, p: Balance) -> None:
-        p.densities[side] = totals[:, 0] / np.maximum(totals[:, 1], 1)
+        p.densities[side] = totals[:, 0] / maximum(totals[:, 1], 1)
 
     def note_inflow(side: int, totals: Array, p: Balance) -> None:
         p.inflows[side] = node_areas[side] * totals[:, 0]
@@ -156,7 +157,12 @@ def _between(middles: list[Array], levels: Sequence[Level], streams: Sequence[St
             p.added_density[:] -= GAIN * (together + apart).ravel()
 
     filling: dict[str, Any] = {"parameters": p, "phase": "prepare", "every": TRANSFER_STEPS * levels[0].stride}
-    trimming: dict[str, Any] = {"parameters": p, "phase": "measure", "every": TRIM_STEPS * levels[0].stride}
+    trimming: dict[str, Any] = {
+        "parameters": p,
+        "phase": "measure",
+        "every": TRIM_STEPS * levels[0].stride,
+        "compiled": True,
+    }
     sampling: dict[str, Any] = {"phase": "prepare", "every": trimming["every"]}
     stages: list[Stage] = []
     for side, links in enumerate(borders):

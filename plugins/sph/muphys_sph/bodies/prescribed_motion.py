@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from muphys.kit import Array, Domain, Formula, History, OverTime, Vector, cross, maximum, rotation, where
+from muphys.kit import Array, Domain, Formula, History, OverTime, Piecewise, Vector, cross, maximum, rotation, where
 from muphys_sph.bodies import logged_paths
-from muphys_sph.equations.tracing import Piecewise, interpolation, on_each
+from muphys_sph.equations.tracing import on_each
 from muphys_sph.settings.tables import FREEDOMS, Motion
 
 if TYPE_CHECKING:
@@ -110,7 +110,7 @@ def function_of(setting: float | Formula | OverTime) -> Function:
         return lambda times: setting + 0 * times
     history = setting.history
     if len(history.times) < 4:
-        return _over_all_time(interpolation(history.times, history.values), history)
+        return _over_all_time(Piecewise.linear(history.times, history.values), history)
     spline = _spline_through(history)
     return _over_all_time(Piecewise(spline.x, spline.c), history)
 

@@ -15,12 +15,11 @@ from typing import Any
 
 import numpy as np
 
-from muphys.kit import Array
+from muphys.kit import Array, njit
 from muphys_sph.native import (
     VELOCITY,
     Triple,
     centre_of,
-    compiled,
     inner,
     minus,
     outer,
@@ -57,7 +56,7 @@ CONDITION = np.dtype(
 FORCE, MOMENT, POWER, COORDINATE, WIDTH = 0, 3, 6, 7, 8  # the columns of what is found for each joint
 
 
-@compiled
+@njit
 def _of_points(condition: Any, own: Array, other: Array, u: Triple) -> tuple[float, float, Triple, Triple, Triple]:
     """Return g, γ, the direction, and the levers from the two centres to the body's end of the joint."""
     lever = turned(own, triple(condition.arms[0]))
@@ -76,7 +75,7 @@ def _of_points(condition: Any, own: Array, other: Array, u: Triple) -> tuple[flo
     return g, gamma + inner(u, plus(inwards, -2.0, outer(others, relative))), u, lever, far
 
 
-@compiled
+@njit
 def _angle(condition: Any, own: Array, other: Array, u: Triple, before: float) -> float:
     """Return g of a condition on the turn. A twist counts whole turns, so it is the one nearest to that `before`."""
     axis, across = triple(condition.axes[0]), triple(condition.axes[1])
@@ -95,7 +94,7 @@ def _angle(condition: Any, own: Array, other: Array, u: Triple, before: float) -
     return inner(u, sine) * math.atan2(size(sine), cosine) / max(size(sine), 1e-300)
 
 
-@compiled
+@njit
 def linearise(conditions: Array, state: Array, found: Array) -> tuple[Array, Array, Array]:
     """Return each condition's g and γ, and its J for each of its two bodies."""
     count = len(conditions)
@@ -121,7 +120,7 @@ def linearise(conditions: Array, state: Array, found: Array) -> tuple[Array, Arr
     return values, gammas, jacobians
 
 
-@compiled
+@njit
 def _coupling(conditions: Array, jacobians: Array, inverses: Array) -> tuple[Array, Array, Array]:
     """Return W Jᵀ, J W Jᵀ, and the size that each diagonal entry would have if nothing in it cancelled."""
     count = len(conditions)
@@ -144,7 +143,7 @@ def _coupling(conditions: Array, jacobians: Array, inverses: Array) -> tuple[Arr
     return responses, matrix, scales
 
 
-@compiled
+@njit
 def _multipliers(matrix: Array, compliances: Array, right: Array, is_active: Array, scales: Array) -> Array:
     """Solve by Cholesky's method. A condition that is inactive or redundant gets no force."""
     count = len(right)
@@ -172,7 +171,7 @@ def _multipliers(matrix: Array, compliances: Array, right: Array, is_active: Arr
     return found
 
 
-@compiled
+@njit
 def _with_stops(
     conditions: Array, matrix: Array, compliances: Array, right: Array, scales: Array, gain: float
 ) -> Array:
@@ -211,7 +210,7 @@ def _with_stops(
     return found
 
 
-@compiled
+@njit
 def _project(conditions: Array, jacobians: Array, n: int, rates: Array) -> float:
     """Return J times the bodies' rates or accelerations."""
     total = 0.0
@@ -221,7 +220,7 @@ def _project(conditions: Array, jacobians: Array, n: int, rates: Array) -> float
     return total
 
 
-@compiled
+@njit
 def constrain(
     conditions: Array,
     state: Array,

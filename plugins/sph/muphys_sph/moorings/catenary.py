@@ -11,13 +11,13 @@ On the seabed V is zero.
 
 import math
 
-from muphys_sph.native import compiled
+from muphys.kit import njit
 
 HALVINGS = 48  # of the range of log H
 SLACK = 1e-12  # the least H, over w L
 
 
-@compiled
+@njit
 def _hanging(horizontal: float, height: float, weight: float, axial: float) -> float:
     """Return V at a height over the place where the line leaves the seabed."""
     linear = 1 + horizontal / axial
@@ -25,7 +25,7 @@ def _hanging(horizontal: float, height: float, weight: float, axial: float) -> f
     return math.sqrt(excess * (excess + 2 * horizontal))
 
 
-@compiled
+@njit
 def _clear(horizontal: float, rise: float, length: float, weight: float, axial: float) -> float:
     """Return V at the middle of a line that is clear of the seabed. z is concave in it, so Newton's method is safe."""
     half = weight * length / 2
@@ -41,7 +41,7 @@ def _clear(horizontal: float, rise: float, length: float, weight: float, axial: 
     return math.copysign(middle, rise)
 
 
-@compiled
+@njit
 def tensions(
     span: float, fairlead: float, anchor: float, length: float, weight: float, axial: float
 ) -> tuple[float, float, float]:

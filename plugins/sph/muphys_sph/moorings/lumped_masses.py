@@ -7,13 +7,13 @@ added mass and the drag of Morison's equation. The nodes take several semi-impli
 import math
 from typing import Any
 
-from muphys.kit import Array
-from muphys_sph.native import Triple, compiled, inner, minus, plus, size, times, triple
+from muphys.kit import Array, njit
+from muphys_sph.native import Triple, inner, minus, plus, size, times, triple
 
 SAFETY = 0.85  # of the longest stable step
 
 
-@compiled
+@njit
 def substeps(line: Any, duration: float) -> int:
     """The shortest wave on the line has ω² = 4 k / m and the damping b = 4 c / m, and needs ω² Δt² + 2 b Δt < 4."""
     mass = line.mass * line.length / line.segments
@@ -22,7 +22,7 @@ def substeps(line: Any, duration: float) -> int:
     return int(duration * (damping + math.sqrt(damping**2 + 4 * square)) / (4 * SAFETY)) + 1
 
 
-@compiled
+@njit
 def _segment(line: Any, positions: Array, velocities: Array, n: int) -> tuple[Triple, Triple]:
     """Return the direction from node n to the next, and the pull of that segment on node n."""
     apart = minus(triple(positions[n + 1]), triple(positions[n]))
@@ -34,12 +34,12 @@ def _segment(line: Any, positions: Array, velocities: Array, n: int) -> tuple[Tr
     return direction, times(tension, direction)
 
 
-@compiled
+@njit
 def _wetness(line: Any, height: float) -> float:
     return min(max((line.level - height) * line.segments / line.length + 0.5, 0.0), 1.0)
 
 
-@compiled
+@njit
 def advance(line: Any, positions: Array, velocities: Array, fairlead: Triple, duration: float, calming: float) -> None:
     """Take the last node to the fairlead, and the others with it. `calming` is a further rate of damping."""
     count = substeps(line, duration)
@@ -72,7 +72,7 @@ def advance(line: Any, positions: Array, velocities: Array, fairlead: Triple, du
                 positions[n, k] += step * velocities[n, k]
 
 
-@compiled
+@njit
 def end_forces(line: Any, positions: Array, velocities: Array) -> tuple[Triple, Triple]:
     """Return the forces on the fairlead and on the anchor. Each bears half a segment, unless the seabed does."""
     last = line.first + line.segments

@@ -4,12 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from muphys.kit import Array
+from muphys.kit import Array, njit
 from muphys_sph.moorings import catenary, lumped_masses
 from muphys_sph.native import (
     Triple,
     centre_of,
-    compiled,
     inner,
     minus,
     outer,
@@ -46,7 +45,7 @@ LINE = np.dtype(
 )
 
 
-@compiled
+@njit
 def hanging(line: Any, fairlead: Triple) -> tuple[Triple, Triple]:
     """Return the forces of a line at rest on the fairlead and on the anchor."""
     away = (fairlead[0] - line.anchor[0], fairlead[1] - line.anchor[1], 0.0)
@@ -58,7 +57,7 @@ def hanging(line: Any, fairlead: Triple) -> tuple[Triple, Triple]:
     return (-pull[0], -pull[1], -top), (pull[0], pull[1], bottom)
 
 
-@compiled
+@njit
 def _resist(matrix: Array, lever: Triple, direction: Triple, amount: float) -> None:
     """Add an inertia that acts along one direction, at the end of a lever."""
     freedoms = direction + outer(lever, direction)
@@ -67,7 +66,7 @@ def _resist(matrix: Array, lever: Triple, direction: Triple, amount: float) -> N
             matrix[row, column] += amount * freedoms[row] * freedoms[column]
 
 
-@compiled
+@njit
 def pull(
     lines: Array,
     state: Array,
@@ -120,7 +119,7 @@ def pull(
         tensions[n, 1] = size(on_anchor)
 
 
-@compiled
+@njit
 def follow(lines: Array, state: Array, positions: Array, velocities: Array, duration: float, calming: float) -> None:
     """Take the lumped masses through a step, to the bodies' poses at its end."""
     for n in range(len(lines)):

@@ -14,6 +14,7 @@ from muphys.kit import (
     Formula,
     Opening,
     OverTime,
+    Piecewise,
     Region,
     Vector,
     dot,
@@ -22,7 +23,6 @@ from muphys.kit import (
     suggestion,
 )
 from muphys_sph.bodies.prescribed_motion import function_of, survey
-from muphys_sph.equations.tracing import interpolation
 from muphys_sph.scene.scene import Scene
 from muphys_sph.scene.zones import SPARE
 from muphys_sph.settings.liquid import LiquidSettings
@@ -77,7 +77,7 @@ class OpenBoundary:
 
     @cached_property
     def _critical_level(self) -> Callable[[float], float]:
-        return interpolation(*self._critical_flows)
+        return Piecewise.linear(*self._critical_flows)
 
     def critical_level(self, flow: float, gravity: float) -> float:
         return self._critical_level(abs(flow) / math.sqrt(gravity))
