@@ -5,8 +5,10 @@ from unittest import mock
 import numpy as np
 import pytest
 import standin
+from crew import on_ranks
 from devices import counting_host_calls, standing_in
 from scipy.interpolate import CubicSpline
+from stops import assert_same, run
 from tanks import box, tank_case
 
 import muphys
@@ -129,3 +131,12 @@ def test_steps_between_two_sorts_call_no_host_but_on_a_gpu_for_the_solvers_of_jo
     else:
         assert set(on_a_gpu) == {"take the time step", "move the lines", "pull on the lines", "hold the joints"}
     assert series == pytest.approx(expected, rel=1e-3, abs=1e-3, nan_ok=True)
+
+
+@pytest.mark.parametrize("name", ["sensors", pytest.param("ten bodies", marks=pytest.mark.thorough)])
+def test_ranks_threads_and_a_restart_change_no_bit(name, tmp_path):
+    case = cases(tmp_path)[name]
+    case["output"] |= {"series_every": 0.002}
+    on_ranks(3, run, case, tmp_path / "resumed", 14)
+    resumed = run(case, tmp_path / "resumed", 30, threads=2, resume=True)
+    assert_same(run(case, tmp_path / "whole", 30), resumed)
