@@ -54,8 +54,8 @@ def test_the_threads_make_the_keys_and_the_cell_list_that_array_code_does(count,
     with closing(Cpu(threads, np.dtype(precision))) as device:
         builder = ThreadedBuilder(device)
         keys = builder.sort_keys(fixed, extent, HOST)
-        np.testing.assert_array_equal(keys, cell_list.sort_keys(fixed, extent, HOST))
+        np.testing.assert_array_equal(keys, cell_list.Builder().sort_keys(fixed, extent, HOST))
         keys.sort()
         for kinds in None, cell_list.cell_of(keys, extent.cells[2]) % 7 < 3:
             found = builder.build(keys, extent, HOST, kinds)
-            np.testing.assert_equal(tuple(found), tuple(cell_list.build(keys, extent, HOST, kinds)))
+            np.testing.assert_equal(tuple(found), tuple(cell_list.Builder().build(keys, extent, HOST, kinds)))

@@ -41,14 +41,6 @@ def cell_of(key: Any, layers: Any) -> Any:
     return key & -(2**32) | (key & 2**32 - 1) * layers >> 32
 
 
-def sort_keys(fixed: Array, extent: Extent, space: MemorySpace) -> Array:
-    across, deep, _ = extent.cells.tolist()
-    keys = space.xp.empty(fixed.shape[1], np.int64)
-    for slab in slabs(len(keys), space.slab):
-        keys[slab] = key_of((fixed[:, slab] >> 8 * fixed.itemsize - 32).astype(np.int64), across, deep)
-    return keys
-
-
 class Pieces(NamedTuple):
     """Stretches of consecutive particles in the same band of a column."""
 
@@ -77,38 +69,38 @@ def tiles_of(keys: Array, extent: Extent) -> Array:
     return found.tiles[found.of_particles]
 
 
-def build(keys: Array, extent: Extent, space: MemorySpace, kinds: Array | None = None) -> CellList:
-    """Build the cell list of sorted keys. No segment holds two `kinds` of particle, which must differ in layer."""
-    xp = space.xp
-    last = -2 * GAP
-    layers = 0
-    lowest, first_cells, starts = ([xp.zeros(0, kind)] for kind in (np.int64, np.int64, np.int32))
-    for slab in slabs(len(keys), space.slab):
-        cells = cell_of(keys[slab], extent.cells[2])
-        rises = np.diff(cells, prepend=last)
-        ends = rises > GAP
-        if kinds is not None:
-            ends |= np.diff(kinds[slab], prepend=kinds[max(slab.start - 1, 0)])
-        heads = np.flatnonzero(ends)
-        rises[heads] = 1  # now the number of layers that start at each particle
-        lowest.append(cells[heads])
-        first_cells.append(layers + np.cumsum(rises)[heads] - 1)
-        starts.append(space.repeat(xp.arange(slab.start, slab.start + len(cells), dtype=np.int32), rises))
-        last = cells[-1]
-        layers = layers + len(starts[-1])
-    cells, at = np.concatenate(lowest), np.concatenate(first_cells)
-    table = np.stack([cells >> 32, cells & 2**32 - 1, np.diff(at, append=layers), at], axis=1)
-    return CellList(table.astype(np.int32), np.concatenate([*starts, xp.full(1, len(keys), np.int32)]))
-
-
 class Builder:
     """The two steps of a sort that a device may do in kernels. Here they are array code, for any memory space."""
 
     def sort_keys(self, fixed: Array, extent: Extent, space: MemorySpace) -> Array:
-        return sort_keys(fixed, extent, space)
+        across, deep, _ = extent.cells.tolist()
+        keys = space.xp.empty(fixed.shape[1], np.int64)
+        for slab in slabs(len(keys), space.slab):
+            keys[slab] = key_of((fixed[:, slab] >> 8 * fixed.itemsize - 32).astype(np.int64), across, deep)
+        return keys
 
     def build(self, keys: Array, extent: Extent, space: MemorySpace, kinds: Array | None = None) -> CellList:
-        return build(keys, extent, space, kinds)
+        """Build the cell list of sorted keys. No segment holds two `kinds` of particle, which must differ in layer."""
+        xp = space.xp
+        last = -2 * GAP
+        layers = 0
+        lowest, first_cells, starts = ([xp.zeros(0, kind)] for kind in (np.int64, np.int64, np.int32))
+        for slab in slabs(len(keys), space.slab):
+            cells = cell_of(keys[slab], extent.cells[2])
+            rises = np.diff(cells, prepend=last)
+            ends = rises > GAP
+            if kinds is not None:
+                ends |= np.diff(kinds[slab], prepend=kinds[max(slab.start - 1, 0)])
+            heads = np.flatnonzero(ends)
+            rises[heads] = 1  # now the number of layers that start at each particle
+            lowest.append(cells[heads])
+            first_cells.append(layers + np.cumsum(rises)[heads] - 1)
+            starts.append(space.repeat(xp.arange(slab.start, slab.start + len(cells), dtype=np.int32), rises))
+            last = cells[-1]
+            layers = layers + len(starts[-1])
+        cells, at = np.concatenate(lowest), np.concatenate(first_cells)
+        table = np.stack([cells >> 32, cells & 2**32 - 1, np.diff(at, append=layers), at], axis=1)
+        return CellList(table.astype(np.int32), np.concatenate([*starts, xp.full(1, len(keys), np.int32)]))
 
 
 def interleaved(parts: Sequence[CellList], counts: Sequence[int]) -> tuple[CellList, Array]:

@@ -19,13 +19,18 @@ from muphys.kernels.ir.value import BITS, FLOATS, Value
 LEAST, GREATEST = np.iinfo(np.int64).min, np.iinfo(np.int64).max
 
 
+def _mirrored(bits: Any, size: int) -> Any:
+    """Flip all but the sign of a negative float's bits. They then rise as the float does. This is its own inverse."""
+    return bits ^ (bits >> 63 & 2 ** (size - 1) - 1)
+
+
 def ranked(value: Value) -> Value:
     """Return an int64 that is ordered as the value is, with NaN above all."""
     if value.eltype not in FLOATS:
         return value.to("i64")
     size = BITS[value.eltype]
     bits = value.reinterpreted(f"i{size}").to("i64")
-    return where(value == value, bits ^ (bits >> 63 & 2 ** (size - 1) - 1), GREATEST)
+    return where(value == value, _mirrored(bits, size), GREATEST)
 
 
 def unranked(number: int, eltype: str) -> float:
@@ -35,7 +40,7 @@ def unranked(number: int, eltype: str) -> float:
     if eltype not in FLOATS:
         return float(number)
     size = BITS[eltype]
-    bits = number ^ (number >> 63 & 2 ** (size - 1) - 1)
+    bits = _mirrored(number, size)
     return struct.unpack("<f" if size == 32 else "<d", bits.to_bytes(size // 8, "little", signed=True))[0]
 
 
@@ -44,7 +49,7 @@ def unranked_value(number: Value, eltype: str) -> Value:
     found = number
     if eltype in FLOATS:
         size = BITS[eltype]
-        found = (number ^ (number >> 63 & 2 ** (size - 1) - 1)).to(f"i{size}").reinterpreted(eltype)
+        found = _mirrored(number, size).to(f"i{size}").reinterpreted(eltype)
     return where(number == LEAST, -math.inf, where(number == GREATEST, math.nan, found.to("double")))
 
 
