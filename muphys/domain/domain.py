@@ -83,13 +83,11 @@ class Domain:
         """
         return once(self.ranks, make)
 
-    def scatter(self, make: Callable[[], Sequence[Array]]) -> list[Array]:
+    def scatter(self, make: Callable[[], Sequence[Array]]) -> Sequence[Array]:
         """The same as `once`, for arrays of one length. Each rank is given only a portion of their rows."""
-        made: list[Array] = []
-        self.once(lambda: made.extend(make()))
-        return self.ranks.scatter(
-            lambda: [*map(list, zip(*(np.array_split(x, self.ranks.size) for x in made), strict=True))]
-        )
+        pieces: list[list[Array]] = []  # of each array, on the root rank
+        self.once(lambda: pieces.extend(np.array_split(array, self.ranks.size) for array in make()))
+        return self.ranks.scatter(lambda: list(zip(*pieces, strict=True)))
 
     def total(self, values: Array, by: Array | None = None, groups: int = 1) -> Any:
         """Sum a value for each item of a set or a filling, exactly, over all ranks.

@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 from muphys.arrays import Array, Rows
 from muphys.domain.domain import Domain
 from muphys.domain.interpolation.centring import REACH, tangents
-from muphys.domain.interpolation.points import RIM, SECTION, Points, spacings_at, within_fluid
+from muphys.domain.interpolation.points import RIM, SECTION, Points, spacings_at
 from muphys.domain.lattice.centrelines import Centrelines
 from muphys.domain.lattice.lattice import Lattice
 from muphys.domain.refinement.nested import NestedLattice
@@ -97,7 +97,7 @@ def lines_along(
     cuts = domain.ranks.bcast(lambda: _cuts(tree, lattice, domain, solids))
     counts = [len(cut.areas) for cut in cuts]
     where, areas = np.concatenate([cut.where for cut in cuts]), np.concatenate([cut.areas for cut in cuts])
-    sections = within_fluid(name, lattice, domain, where, areas, np.repeat([cut.normal for cut in cuts], counts, 0))
+    sections = Points(name, lattice, domain, where, areas, np.repeat([cut.normal for cut in cuts], counts, 0), False)
     sections.declare(SECTION, np.repeat(np.arange(len(cuts)), counts)[sections.ids])
     tree = tree._replace(areas=np.array([cut.areas.sum() for cut in cuts]))
     return Lines(name, tree, sections, np.array([cut.is_whole for cut in cuts]))

@@ -65,7 +65,7 @@ def _distances(points: Array, outline: Array, pitch: float) -> Array:
     return KDTree(np.transpose([np.interp(places, along, x) for x in closed.T])).query(points)[0]
 
 
-class Listed(NamedTuple):
+class _Listed(NamedTuple):
     """Points, a row each."""
 
     where: Array
@@ -73,11 +73,11 @@ class Listed(NamedTuple):
     normals: Array
     read_at: Array
 
-    def select(self, which: Array | slice) -> "Listed":
-        return Listed(*(column[which] for column in self))
+    def select(self, which: Array | slice) -> "_Listed":
+        return _Listed(*(column[which] for column in self))
 
 
-def _holders(points: Listed, is_wall: bool, lattice: Lattice | NestedLattice, domain: Domain) -> Array:
+def _holders(points: _Listed, is_wall: bool, lattice: Lattice | NestedLattice, domain: Domain) -> Array:
     """Return the rank that owns each point's anchor."""
     holders = np.zeros(len(points.where), np.int32)
     if domain.ownership:
@@ -90,12 +90,12 @@ def _holders(points: Listed, is_wall: bool, lattice: Lattice | NestedLattice, do
     return holders
 
 
-def _at_holders(points: Listed, first: int, holders: Array, ranks: Ranks) -> tuple[Array, Listed]:
+def _at_holders(points: _Listed, first: int, holders: Array, ranks: Ranks) -> tuple[Array, _Listed]:
     """Send points whose ids start at `first` to their holders. Return the ids and the points that this rank holds."""
     rows = {rank: np.flatnonzero(holders == rank) for rank in distinct(holders).tolist()}
     arrived = ranks.sparse_alltoall({rank: (first + some, *points.select(some)) for rank, some in rows.items()})
     ids, *columns = map(np.concatenate, zip((NOTHING, *points.select(NOTHING)), *arrived.values(), strict=True))
-    return ids, Listed(*columns)
+    return ids, _Listed(*columns)
 
 
 def _digest(where: Array, grid: Grid, ranks: Ranks) -> str:
@@ -115,10 +115,26 @@ class Points(ItemSet):
     only_measures = True
 
     def __init__(
-        self, name: str, lattice: Lattice | NestedLattice, domain: Domain, listed: Listed, is_wall: bool
+        self,
+        name: str,
+        lattice: Lattice | NestedLattice,
+        domain: Domain,
+        where: Array,
+        areas: Array,
+        normals: Array,
+        is_wall: bool,
+        read_at: Array | None = None,
+        *,
+        is_stretch: bool = False,
     ) -> None:
-        """Each rank lists a stretch of the points, and keeps a directory of the ranks that then hold those."""
+        """Every rank gives all the points, or if `is_stretch`, only those that follow the last rank's.
+
+        It keeps a directory of the ranks that hold the points of its stretch.
+        """
         ranks = lattice.ranks
+        listed = _Listed(where, areas, normals, where if read_at is None else read_at)
+        if not is_stretch:
+            listed = listed.select(ranks.portion(len(where)))
         self.lattice = lattice
         self.domain = domain
         self.triangles = np.zeros((0, 3), int)  # this rank's stretch of them
@@ -205,16 +221,9 @@ def wall_points(
     if not (mesh := wall_mesh(lattice, domain, solids)):
         return None
     read_at = _off_the_rims(mesh.where, mesh.normals, lattice, domain) if off_rims else mesh.where
-    points = Points(name, lattice, domain, Listed(mesh.where, mesh.areas, mesh.normals, read_at), True)
+    points = Points(name, lattice, domain, mesh.where, mesh.areas, mesh.normals, True, read_at, is_stretch=True)
     points.triangles = mesh.triangles
     return points
-
-
-def within_fluid(
-    name: str, lattice: Lattice | NestedLattice, domain: Domain, where: Array, areas: Array, normals: Array
-) -> Points:
-    """Points that are on no wall, from lists that every rank has."""
-    return Points(name, lattice, domain, Listed(where, areas, normals, where).select(domain.portion(len(where))), False)
 
 
 def _sections(
@@ -245,7 +254,7 @@ def section_points(
 ) -> Points:
     """Points over sections, each with the number of its `section`. A key of the case leads to a point and a normal."""
     where, areas, normals, numbers = domain.once(lambda: _sections(lattice, domain, planes, solids))
-    points = within_fluid(name, lattice, domain, where, areas, normals)
+    points = Points(name, lattice, domain, where, areas, normals, False)
     points.declare(SECTION, numbers[points.ids])
     wet = domain.total(points.buffers[AREA.name].array[0, : points.held] > 0, numbers[points.ids], len(planes))
     for key, count in zip(planes, wet, strict=True):
@@ -256,4 +265,4 @@ def section_points(
 
 def points_at(name: str, lattice: Lattice | NestedLattice, domain: Domain, where: Array) -> Points:
     """Points within the fluid, which every rank must give alike. Each has an `area` of 1, or 0 if no node is near."""
-    return within_fluid(name, lattice, domain, where, np.ones(len(where)), np.zeros_like(where))
+    return Points(name, lattice, domain, where, np.ones(len(where)), np.zeros_like(where), False)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from muphys.arrays import Array
+from muphys.arrays import Array, distinct
 from muphys.domain.decomposition.collectives import global_offsets, globally_sorted
 from muphys.domain.domain import Domain
 from muphys.domain.interpolation.mesh_part import MeshPart, dealt, joined, refined_part
@@ -69,14 +69,15 @@ def _refined_walls(lattice: Lattice | NestedLattice, domain: Domain, solids: Seq
 
 
 def _sent(ranks: Ranks, homes: Array, *columns: Array) -> list[Array]:
-    """Send each row to every rank in its row of `homes`. Return those that arrive, in the order of the first column."""
+    """Send each row to every rank in its row of `homes`. Return those that arrive, each once.
+
+    The first column has rising ids, and the rows are returned in their order.
+    """
     if ranks.size == 1:
         return list(columns)
-    leaving = {rank: [x[np.any(homes == rank, axis=1)] for x in columns] for rank in np.unique(homes).tolist()}
-    arrived = [
-        np.concatenate(parts)
-        for parts in zip([x[:0] for x in columns], *ranks.sparse_alltoall(leaving).values(), strict=True)
-    ]
+    leaving = {rank: [x[np.any(homes == rank, axis=1)] for x in columns] for rank in distinct(homes).tolist()}
+    parcels = [[x[:0] for x in columns], *ranks.sparse_alltoall(leaving).values()]
+    arrived = list(map(np.concatenate, zip(*parcels, strict=True)))
     rows = np.unique(arrived[0], return_index=True)[1]
     return [x[rows] for x in arrived]
 
