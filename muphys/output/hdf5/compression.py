@@ -17,7 +17,8 @@ from muphys.output.hdf5.datasets import read_rows, write_rows
 from muphys.ranks import ALONE, Ranks
 from muphys.threads import in_threads
 
-LEVEL = 1
+LEVEL = 1  # that HDF5 itself uses, for the rows that fill no chunk
+ISAL_LEVEL = 0  # with 1 or 2, the bytes can depend on the address of a thread's stack; and 3 takes twice as long
 BATCH = 1 << 20  # bytes that a thread takes at once, if a chunk is no larger
 Piece = tuple[int, bytes | Array]  # the first row, and a compressed chunk or some rows that do not fill one
 
@@ -41,7 +42,7 @@ def _compressed(chunk: Array) -> bytes:
     if chunk.itemsize > 1:
         planes = np.empty((chunk.itemsize, chunk.size), np.uint8)
         _shuffle(chunk.reshape(-1).view(f"u{chunk.itemsize}"), planes)
-    return isal_zlib.compress(planes.data, LEVEL)
+    return isal_zlib.compress(planes.data, ISAL_LEVEL)
 
 
 class _Room(NamedTuple):
