@@ -3,8 +3,8 @@
 Nodes are stored in (z, y, x) order: the fluid, and the non-fluid nodes that lie one link ahead of
 it, which lend their slots to streaming. Along a run of fluid nodes, the neighbours in any one
 direction are then consecutive too, so a run needs one index a direction and a node needs none.
-Runs cross tiles. They are cut only at a periodic face, where the owner changes, and to keep a block
-short. A neighbour on another rank is stored as a wall would be.
+Runs cross tiles. They are cut only at a periodic face, where the owner changes, at the edge of a
+fast rank's frontier, and to keep a block short. A neighbour on another rank is stored as a wall would be.
 """
 
 import itertools
@@ -14,7 +14,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from muphys.arrays import Array, spread
+from muphys.arrays import Array, distinct, spread
 from muphys.authors import PluginError
 from muphys.domain.decomposition.ownership import Ownership
 from muphys.domain.decomposition.routing import routed_nodes
@@ -32,6 +32,7 @@ from muphys.ranks import ALONE, Ranks, T
 
 BLOCK = 128  # a block is the runs that start within this many slots; it is swept while in cache
 LONGEST_RUN = 256
+STRETCH = 16  # nodes. A run that is cut at multiples of this fills as many SIMD lanes as before
 CORNERS = np.array(list(itertools.product((0, 1), repeat=3)))
 SLAB = 1 << 17  # nodes to handle at once, where all at once would take too much memory
 
@@ -94,30 +95,37 @@ class Lattice(ItemSet):
         self.clear(fluid.count, self.stored.count)
         for table in "tiles", "ijkmap":
             self.__dict__.pop(table, None)
+        self.lay_blocks(np.zeros(0, np.int64))
 
-        runs = fluid.cut_at_x(grid.periods[0] - 1) if grid.periods[0] else fluid
+    def lay_blocks(self, frontier: Array, *, cutting: bool = False) -> None:
+        """Group the runs into blocks. Those that hold the nodes with these keys come first in the order of a sweep.
+
+        With `cutting`, the stretches around those nodes are cut out of their runs, and make blocks of their own.
+        """
+        grid = self.grid
+        runs = self.fluid.cut_at_x(grid.periods[0] - 1) if grid.periods[0] else self.fluid
         pieces = (runs.lengths - 1) // LONGEST_RUN
         runs = runs.cut(np.repeat(runs.starts, pieces) + LONGEST_RUN * spread(np.ones_like(pieces), pieces))
+        if cutting:
+            starts = distinct(frontier - (frontier - runs.starts[runs.holding(frontier)]) % STRETCH)
+            stretches = united([Runs(starts, np.minimum(starts + STRETCH, runs.stops[runs.holding(starts)]))])
+            runs = runs.cut(np.append(stretches.starts, stretches.stops))
         self.swept = runs
         slots = self.stored.numbers(runs.starts)
         ahead = [self.stored.numbers(grid.shifted(runs.starts, c)) for c in self.pairs]
         self.runs.replace(np.stack([slots, runs.lengths, *ahead], axis=1).astype(np.uint32))
-        heads = np.append(np.flatnonzero(np.diff(slots // BLOCK, prepend=-1)), len(runs))
+        is_frontier = np.zeros(len(runs), bool)
+        is_frontier[runs.holding(frontier)] = True
+        is_head = np.diff(slots // BLOCK, prepend=-1) != 0
+        if cutting:
+            is_head[1:] |= is_frontier[1:] != is_frontier[:-1]
+        heads = np.append(np.flatnonzero(is_head), len(runs))
         self.block_runs.replace(heads.astype(np.uint32))
         self.block_nodes = runs.firsts[heads]  # each block's first fluid node, and then the count
         self.blocks.array[0] = len(heads) - 1
-        self.put_first(np.zeros(0, np.int64))
-
-    def blocks_of(self, nodes: Array) -> Array:
-        """Return the block of each fluid node, given by its number in (z, y, x) order."""
-        return np.searchsorted(self.block_nodes, nodes, "right") - 1
-
-    def put_first(self, keys: Array) -> None:
-        """Make the blocks that hold these nodes the frontier."""
-        internal = np.ones(self.blocks.array[0], bool)
-        internal[self.blocks_of(self.fluid.numbers(keys))] = False
-        self.block_order.replace(np.argsort(internal, kind="stable").astype(np.uint32))
-        self.frontier_blocks = len(internal) - int(internal.sum())
+        is_internal = ~np.logical_or.reduceat(is_frontier, heads[:-1])
+        self.block_order.replace(np.argsort(is_internal, kind="stable").astype(np.uint32))
+        self.frontier_blocks = int(np.count_nonzero(~is_internal))
 
     def declare_streamed(self, field: Field, initial: Any = 0) -> None:
         """Give every node a field with one component for each velocity. `initial` is what its first collision reads."""

@@ -52,7 +52,11 @@ class Links(ItemSet):
         """Take the links of the nodes that the lattice now holds, with every field at zero."""
         self._stretches = self._among_cuts()
         self.clear(self._stretches.count, self._stretches.count)
-        for table in self.__dict__.keys() & {"nodes", "block_links", "slots"}:  # kernels hold these buffers
+        self.remake("nodes", "block_links", "slots")
+
+    def remake(self, *tables: str) -> None:
+        """Make some tables anew, within the buffers that kernels hold."""
+        for table in self.__dict__.keys() & tables:
             kept = self.__dict__.pop(table)
             kept.replace(getattr(self, table).array)
             self.__dict__[table] = kept

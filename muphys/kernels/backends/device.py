@@ -24,6 +24,10 @@ from muphys.kernels.tracing.items import Part, Trace
 T = TypeVar("T")
 Launch = Callable[[], None]
 
+# A run that is cut at the frontier takes a Zen 5 core 70 ns longer, and its message takes a link of 2 GB/s 10 ns. So
+# the cut pays only on a rank that is worth about this many cores.
+FAST_RANK = 8
+
 
 class LatticeTraversal:
     """The order in which a back end's kernels visit the nodes."""
@@ -67,6 +71,11 @@ class Device:
     @property
     def workers(self) -> str:
         return f"{self.threads} thread(s)"
+
+    @property
+    def cuts_runs(self) -> bool:
+        """Whether, on several ranks, a sweep's frontier is cut out of its runs, so that more hides the messages."""
+        return self.threads >= FAST_RANK
 
     def code(self) -> KernelBuilder:
         """Return an empty kernel."""

@@ -43,6 +43,7 @@ class Sweep:
         code = self.code = trace.code
         self.populations = code.memory(lattice.buffers[field.name])
         self.swapped = code.scalar(lattice.parities[field.name])
+        self.ahead: Value | int = AHEAD  # the slots from the present nodes to those that are prefetched
 
     def starts(self, run: Memory) -> list[tuple[Memory, Value]]:
         """Return where the first node of a run reads each population."""
@@ -52,7 +53,7 @@ class Sweep:
         arrived = shaped([row.load(at) for row, at in locations], self.field)
 
         def read(row: Memory) -> Value:
-            row.prefetch(slot + AHEAD)
+            row.prefetch(slot + self.ahead)
             return row.load(slot)
 
         node = Item(self.lattice, read, self.trace, **{self.field.name: lambda: arrived})

@@ -119,7 +119,7 @@ class Stream(Stage):
             self.on, [*self.writes, *more], [*others[len(self.shares) :], *more.values()], tested=False
         )
         for row, _ in kept:
-            row.prefetch(chunk.slot + AHEAD)
+            row.prefetch(chunk.slot + sweep.ahead)
         sweep.code.store_first(chunk.count, stores + [(row, chunk.slot, value) for row, value in kept])
         assertions.write(self.on, chunk.slot, chunk.count)
         return [component for value in others[: len(self.shares)] for component in value]

@@ -10,6 +10,7 @@ from itertools import chain
 
 from muphys.domain.decomposition.ownership import Ownership
 from muphys.domain.lattice.lattice import Lattice
+from muphys.domain.lattice.links import Links
 from muphys.domain.particles.extent import Extent
 from muphys.domain.particles.particles import Particles
 from muphys.domain.storage.buffer import Buffer
@@ -60,11 +61,17 @@ class Exchange:
         self._streams = list(dict.fromkeys(trace.streams for trace in needs if trace.streams))
         self._lattice_halos: dict[Streamed, LatticeHalo] = {}
         self._in_flight: dict[Streamed, Callable[[], None]] = {}  # what waits for a streamed field
+        self._cuts_runs = device.cuts_runs
+        self._links = [items for items in sets if isinstance(items, Links)]
         self.link(ownership)
 
     def link(self, ownership: Ownership) -> None:
         """Find the links between the ranks' lattices."""
-        self._lattice_halos = {stream: LatticeHalo(*stream, ownership) for stream in self._streams}
+        self._lattice_halos = {
+            stream: LatticeHalo(*stream, ownership, cutting=self._cuts_runs) for stream in self._streams
+        }
+        for links in self._links:
+            links.remake("block_links")
         for trace in self._needs:
             if trace.link:
                 trace.link(ownership)

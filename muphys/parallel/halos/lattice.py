@@ -42,7 +42,7 @@ def _crossing(lattice: Lattice, ours: list[Array], theirs: list[Array]) -> tuple
 
 
 class LatticeHalo:
-    def __init__(self, lattice: Lattice, field: str, ownership: Ownership) -> None:
+    def __init__(self, lattice: Lattice, field: str, ownership: Ownership, *, cutting: bool) -> None:
         self._ranks = lattice.ranks
         self._buffer = lattice.buffers[field]
         self._parity = lattice.parities[field]
@@ -55,7 +55,7 @@ class LatticeHalo:
         links = {rank: found for rank, found in links.items() if len(found[0])}
         none = np.zeros(0, np.int64), np.zeros(0, np.int8)
         nodes, inward = map(np.concatenate, zip(none, *links.values(), strict=True))
-        lattice.put_first(nodes)
+        lattice.lay_blocks(nodes, cutting=cutting)
         space = self._space = lattice.space
         places = (slots.of_links(lattice, nodes, inward, swapped) for swapped in (0, 1))
         self._slots = [space.to_device(each.astype(np.intp)) for each in places]  # or NumPy converts them in each step

@@ -13,7 +13,7 @@ from muphys.domain.lattice.links import Links
 from muphys.domain.storage.buffer import PADDING, Buffer, integers
 from muphys.kernels.backends.cpu.work_queue import WorkQueue
 from muphys.kernels.backends.device import LatticeTraversal
-from muphys.kernels.backends.lattice_traversal import AHEAD, Chunk, LinkChunk, Rules, Sweep
+from muphys.kernels.backends.lattice_traversal import Chunk, LinkChunk, Rules, Sweep
 from muphys.kernels.ir.builder import KernelBuilder, builder_of
 from muphys.kernels.ir.functions import minimum, where
 from muphys.kernels.ir.memory import Memory
@@ -67,6 +67,10 @@ class _Pieces:
 
 
 class Blocks(LatticeTraversal):
+    @property
+    def _has_cut_runs(self) -> bool:
+        return self.lattice.ranks.size > 1 and self.device.cuts_runs
+
     def _along(
         self, sweep: Sweep, run: Memory, begin: Any, end: Value, visit: Callable[[Chunk], None], *, tails_apart: bool
     ) -> None:
@@ -78,9 +82,12 @@ class Blocks(LatticeTraversal):
         def at(x: Value, count: Value) -> None:
             locations = [(row, start + x) for row, start in starts]
             for row, index in locations:
-                row.prefetch(index + AHEAD)
+                row.prefetch(index + sweep.ahead)
             visit(sweep.chunk(first + x, count, locations))
 
+        if self._has_cut_runs:  # the next run may be in the other part, and then fetches no line for this one
+            for row, start in starts:
+                row.prefetch(start + (end - 1 | code.width - 1) + sweep.ahead)
         whole = end & -code.width if tails_apart else end
         with code.loop(begin, whole, code.width) as x:
             at(x, code.value(code.width) if tails_apart else end - x)
@@ -121,6 +128,9 @@ class Blocks(LatticeTraversal):
             first, count = heads[block], heads[block + 1] - heads[block]
             half = count + 1 >> 1
             start = self.run(code, first)[0]
+            if self._has_cut_runs:  # the frontier and the rest each skip the other's blocks
+                later = code.memory(lattice.block_order)[minimum(n + 2, code.scalar(lattice.blocks) - 1)]
+                sweep.ahead = self.run(code, heads[later])[0] - start
             before_middle = self.run(code, first + half - 1)
             middle = before_middle[0] + before_middle[1]
             with code.loop(0, count) as turn:

@@ -45,6 +45,10 @@ class CudaPlanner(Device):
     def workers(self) -> str:
         return "1 CUDA GPU"
 
+    @property
+    def cuts_runs(self) -> bool:
+        return True
+
     def _code(self) -> KernelBuilder:
         code = CudaBuilder(self.precision, self._varying)
         code.alarm, code.serial = self.alarm, self._serial
