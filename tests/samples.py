@@ -86,7 +86,25 @@ def quick():
     return case | {"run": {"until": "steady"}}
 
 
+def blood(**pd):
+    """Red cells in plasma, in a periodic tube of 160 spacings."""
+    tube = {"shape": "cylinder", "from": [0, 0, 0], "to": [320, 0, 0], "radius": 12}
+    return {
+        "run": {"steps": 1, "partitioner": "slices", "balance": False},
+        "domain": {"unit": "um", "spacing": 2, "periodic": ["x"], "geometry": tube},
+        "lbm": {"density": 1025, "viscosity": "1.2 mPa*s", "force": [3e7, 0, 0]},
+        "pd": {"semi_axes": [4, 4, 1.25], "haematocrit": 0.2, **pd},
+    }
+
+
 CASES = {case.__name__: case for case in (vessel, heartbeat, channel, splash, slope, spill, settling, nested, quick)}
+
+
+def scattered(folder):
+    """Return a partitioner that scatters the tiles, so that nearly every corner is shared by three ranks."""
+    source = "def part(x, y, z, parts):\n    return (x + 7 * y + 50 * z).argsort().argsort() % parts\n"
+    (folder / "parts.py").write_text(source)
+    return {"name": "function", "file": str(folder / "parts.py")}
 
 
 def shuffled(*arguments, **options):

@@ -10,7 +10,7 @@ from muphys.parallel.balance import diffusion
 from muphys.parallel.balance.balancing import LOOK_STEPS, Balancer
 from muphys.parallel.balance.redistribution import redistribute
 from muphys.parallel.halos.exchange import Exchange
-from muphys.schedule.messages import needs_of
+from muphys.schedule.messages import ledger_of
 from muphys.schedule.plan import Plan
 
 LATTICE_MOVE, PARTICLE_MOVE = 50, 3  # about what a move costs, in steps
@@ -21,7 +21,8 @@ class Decomposition:
         self._plan, self._ranks = plan, plan.ranks
         self.ownership = plan.domain.ownership or plan.domain.partitioning.ensure(plan.tile_graph(plan.ranks.size))
         plan.domain.geometry.release()
-        self.exchange = Exchange(plan.sets, needs_of(plan), self.ownership, plan.ranks, plan.device)
+        tasks = [entry.task for entry in (*plan.step, *plan.series)]
+        self.exchange = Exchange(plan.sets, tasks, ledger_of(plan), self.ownership, plan.ranks, plan.device)
         rebuilds = any(items.follows_tiles for items in plan.sets)
         self._balancer = Balancer(plan.ranks.size, LATTICE_MOVE if rebuilds else PARTICLE_MOVE)
         if plan.case.run.balance and plan.ranks.is_root:
@@ -36,6 +37,7 @@ class Decomposition:
         self.exchange.forget()
 
     def adopt(self, ownership: Ownership) -> None:
+        self.exchange.end(self._plan.time_steps.clock.step, completing=True)
         ownership.beside = self.ownership.beside
         self.ownership = self._plan.domain.partitioning.ownership = ownership
         redistribute(self._plan.sets, ownership)

@@ -19,6 +19,7 @@ from muphys.kernels.stages.stage import Subtotal
 from muphys.kernels.tracing.assertions import CAUSES
 from muphys.kernels.tracing.items import Part
 from muphys.kernels.tracing.parameters import read_by
+from muphys.parallel.halos.ledger import Orders
 from muphys.parallel.reductions import PendingReductions
 from muphys.schedule import finite
 from muphys.schedule.decomposition import Decomposition
@@ -138,21 +139,20 @@ class TimeLoop:
             if self._ranks.timeline and part != "all":
                 self._ranks.timeline.add(f"{part} tiles", start)
 
-        def launch_all() -> None:
+        def launch_all(orders: Orders | None) -> None:
             for each in before:
                 each()
-            if trace and exchange:
-                report(exchange.run(trace, launch_noted))
+            if trace and exchange and orders:
+                report(exchange.run(number, orders, launch_noted))
             else:
                 launch("all")
             for each in after:
                 each()
 
         def compute() -> None:
-            if exchange:
-                exchange.receive_for(trace)
+            orders = exchange.begin(number, self.clock.step) if exchange else None
             task.begin()
-            launch_all()
+            launch_all(orders)
             if violations := task.end(entry.clock if is_in_step else copy(self.clock)):
                 report(violations)
             if is_in_step and not trace:
@@ -191,6 +191,11 @@ class TimeLoop:
         asked = [self._asked & wish for wish in (STOP, SAVE)]
         return np.array([bool(self.diagnostics), *asked, *self.decomposition.exchange.neighbour_ranks.status()])
 
+    def _end_exchanges(self, *, completing: bool = True) -> None:
+        """Unless they are completed, the populations may stay under way into the next step."""
+        if self.decomposition:
+            self.decomposition.exchange.end(self.clock.step, completing=completing)
+
     def _hear(self) -> None:
         """Date this round's violations, and act on what the last collective brought."""
         self.diagnostics.stamp(self.clock)
@@ -203,8 +208,9 @@ class TimeLoop:
             self._granted = self._granted | stop | save
             self._quiet = 0
             if violated:
+                self._end_exchanges()
                 self.diagnostics.report()
-            self.decomposition.exchange.neighbour_ranks.synchronise(*of_particles)
+            self.decomposition.exchange.synchronise(*of_particles)
 
     def _round(self, runs: Sequence[Callable[[], None]]) -> None:
         """Run some stages between steps. After it, every violation so far has been reported."""
@@ -212,8 +218,8 @@ class TimeLoop:
             run()
         if self._reductions:
             self._reductions.complete()
+        self._end_exchanges()
         if self.decomposition:
-            self.decomposition.exchange.receive_for(None)
             self._reductions.complete()
         self._hear()
 
@@ -231,6 +237,7 @@ class TimeLoop:
             clock.counters[STEP] = clock.step
 
     def _fail(self, problem: str) -> NoReturn:
+        self._end_exchanges()
         when = f"At t = {show(self.clock.time, 's')} (step {self.clock.step:,})"
         raise Unstable(f"{self.plan.case.name}: {when}, {problem}") from None
 
@@ -272,21 +279,23 @@ class TimeLoop:
         """Make one step; or up to `most`, if the device needs no host for all but the last.
 
         If the steps grow, they end with the first that reaches the time at which `most` of the present length would.
+        Only after the last of them may a lattice be read with no `synchronise`. Every rank must give the same `most`.
 
         If a requirement fails, Unstable is raised after its step, or on several ranks, a few steps on.
         """
         self._catch_up()
         clock, ranks = self.clock, self._ranks
         start, before = time.perf_counter() - ranks.waited, clock.step
-        most = min(most, steps_to_a_multiple(clock, self._scan.every), 1 + int(LONGEST_RUN / self._step_seconds))
-        self._run_tasks(most)
-        if self.decomposition:
-            self.decomposition.exchange.receive_for(None)
+        end = clock.time + most * clock.time_step
+        self._run_tasks(
+            min(most, steps_to_a_multiple(clock, self._scan.every), 1 + int(LONGEST_RUN / self._step_seconds))
+        )
         self._quiet += 1
         is_first = self._step_seconds == math.inf  # which shows how fast particles go, also after a resume
         if self.decomposition and (self._reductions or self._quiet >= QUIET_STEPS or is_first):
             self._reductions.complete()
         self.plan.time_steps.end()
+        self._end_exchanges(completing=most == 1 or clock.time >= end)
         spent = time.perf_counter() - ranks.waited - start
         self.computing += spent
         self._step_seconds = spent / (clock.step - before) + 1e-9

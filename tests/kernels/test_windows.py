@@ -1,9 +1,12 @@
 """Gather and Spread, against sums over every pair of a particle and a node."""
 
+import dots
 import numpy as np
 import pytest
+from crew import on_ranks
 from devices import ON_EACH
-from harness import run_toys, toy_lattice, toy_model
+from harness import D3Q19, run_toys, toy_lattice, toy_model
+from stops import assert_same
 
 from muphys import kit
 
@@ -80,3 +83,34 @@ def test_a_window_wider_than_the_period_meets_every_image_of_a_node(tmp_path):
     nodes, swarm = exchange(tmp_path, thin, ["x", "y", "z"], 2, threads=3)
     assert nodes["load"].sum() == pytest.approx(4**3 * swarm["charge"].sum(), abs=1e-8)
     assert nodes["load"] @ height_at(nodes["position"]) == pytest.approx(swarm["charge"] @ swarm["seen"], abs=1e-8)
+
+
+def rolling(domain):
+    """Particles that are in no pair sum roll down the heights, and press them in as they go."""
+    lattice, rng = kit.lay_lattice(domain, "nodes", D3Q19), np.random.default_rng(5)
+    lattice.declare(HEIGHT, height_at)
+    particles = kit.Particles("swarm", domain.extent(), rng.uniform(*domain.surface.bounds, (101, 3)))
+    particles.declare(MOMENT, 0)
+    around = kit.Footprint(domain, particles, lattice, 2, lambda i, p: lambda r: tent(r, 2) / 64)
+
+    def roll(i, p):
+        kit.expect(i.id != 7, "a particle is the seventh")
+        return 0.2 - 0.2 * i.moment
+
+    stages = [
+        kit.Gather("see", lambda i, node, p: node.weight * node.height * node.r, around, [HEIGHT], [MOMENT]),
+        kit.Map("roll", roll, particles, [kit.DISPLACEMENT]),
+        kit.Spread("press", lambda i, node, p: -0.1 * node.weight, around, {HEIGHT: 1}, adds=True),
+    ]
+    return kit.Model(1.0, [particles, lattice], stages, kit.Stored(particles, [MOMENT]))
+
+
+def roll_for(steps, out):
+    domain = {"spacing": 1, "geometry": BOX | {"to": [91, 10, 9]}, "periodic": ["x", "y", "z"]}
+    return dots.run(out, {"toy": rolling}, steps, {"domain": domain})
+
+
+def test_ranks_that_advance_their_ghosts_give_the_same_bits_and_warnings(tmp_path):
+    alone, shared = roll_for(26, tmp_path / "one"), on_ranks(3, roll_for, 26, tmp_path / "three")
+    assert_same(alone, shared)
+    assert shared.summary["warnings"] == alone.summary["warnings"] and "seventh" in alone.summary["warnings"][0]

@@ -7,12 +7,11 @@ from pathlib import Path
 import pytest
 from crew import on_ranks
 from harness import thorough
-from samples import CASES, shuffled
+from samples import CASES, scattered, shuffled
 from stops import assert_same, dam, run
 
 import muphys
 
-CHECKERED = "def part(x, y, z, parts):\n    return (x + 7 * y + 50 * z).argsort().argsort() % parts\n"
 LAYOUTS = [*product(CASES, [3]), ("channel", 2), ("slope", 2)]
 
 
@@ -43,12 +42,10 @@ def test_those_cases_lose_particles_and_carry_them_round_a_period(alone):
 @pytest.mark.parametrize("name", ["vessel", "splash"])
 @pytest.mark.parametrize("partitioner", ["function", *thorough("scotch", "slices", "blocks")])
 def test_the_partitioner_changes_no_bit(name, partitioner, alone, tmp_path):
-    """The function scatters the tiles, so that nearly every corner is shared by three ranks."""
     if partitioner == "scotch":
         pytest.importorskip("pyscotch")
     elif partitioner == "function":
-        (tmp_path / "parts.py").write_text(CHECKERED)
-        partitioner = {"name": "function", "file": str(tmp_path / "parts.py")}
+        partitioner = scattered(tmp_path)
     changes = {"run.partitioner": partitioner, "run.balance": False}
     result = on_ranks(3, run, CASES[name](), tmp_path / "out", changes=changes)
     assert min(result.summary["by_rank"]["items"]) > 0 == result.summary["balancing"]["moves"]

@@ -14,6 +14,7 @@ from muphys.parallel.devices import device_for
 from muphys.schedule.performance_model import (
     EXCHANGE,
     LAUNCH,
+    PACKING,
     POSTING,
     STEP,
     Cluster,
@@ -50,11 +51,15 @@ def test_the_stages_add_up_to_the_steps_across_a_restart(cli, tmp_path):
     assert sum(summary["stages"].values()) == pytest.approx(summary["seconds"]["steps"])
 
 
-@pytest.mark.parametrize(("sides", "hidden"), [([16, 16, 128], 0.125), ([128, 16, 16], 0)])
-def test_the_prediction_for_a_bar_in_slices_is_that_of_its_cross_section(sides, hidden):
+@pytest.mark.parametrize(
+    ("sides", "speed", "work", "hidden"),
+    [([16, 16, 128], 1, 32, 28), ([512, 16, 16], 1, 128, 0), ([512, 16, 16], 8, 128 + 2 * 25, 128 - 2 * 12)],
+)
+def test_the_prediction_for_a_bar_in_slices_is_that_of_its_cross_section(sides, speed, work, hidden):
     """Four equal slices of a periodic bar: each sends five populations through two faces of 16 x 16 nodes.
 
-    Half of a slice is internal. That hides nothing if the bar lies along x, since every run then ends at a face.
+    `work` and `hidden` count layers of nodes. All but two at each face are internal. That hides nothing if the bar lies
+    along x, since every run then ends at a face, unless the rank is fast enough to cut off the ends, at a cost.
     """
     bar = {"spacing": 1, "geometry": {"shape": "box", "from": [0] * 3, "to": sides}, "periodic": [*"xyz"]}
     flow = {"density": 1, "viscosity": 1, "force": [1e-6, 0, 0]}
@@ -62,18 +67,21 @@ def test_the_prediction_for_a_bar_in_slices_is_that_of_its_cross_section(sides, 
     plan = make_plan(case, device_for(case, 1))
     graph = plan.tile_graph()
     shares = Shares(plan, graph, plan.owners(graph, 4), 4)
-    seconds = np.array([1.0 * (entry.stage.name == "collide and stream") for entry in plan.step])
+    seconds = np.array([speed * (entry.stage.name == "collide and stream") for entry in plan.step], float)
 
-    def predicted(speed, bandwidth, crowding=1):
-        return predict_step(plan, Seconds(seconds, crowding * seconds), shares, Cluster(speed, 0, bandwidth))
+    def predicted(bandwidth, scale=1, crowding=1):
+        timed = Seconds(scale * seconds, crowding * scale * seconds)
+        return predict_step(plan, timed, shares, Cluster(speed, 0, bandwidth))
 
     size = 2 * 16 * 16 * 5 * 4
-    assert predicted(1, size / 0.1).step == pytest.approx(1 / 4 + max(0.1 - hidden, 0), rel=1e-3)
-    assert predicted(1, size / 1.125).step == pytest.approx(1 / 4 + 1.125 - hidden, rel=1e-3)
-    assert predicted(1, size / 1.125).sending == pytest.approx(1.125)
-    assert predicted(1e12, np.inf).step == pytest.approx(STEP + LAUNCH + EXCHANGE + 2 * POSTING, rel=0.06)
-    crowded = predicted(1, np.inf, 1.5)
-    assert (crowded.alone, crowded.step) == pytest.approx((1, 1.5 / 4), rel=1e-3)
+    work, hidden = work / max(sides), hidden / max(sides)
+    assert predicted(size / 0.1).step == pytest.approx(work + max(0.1 - hidden, 0), rel=1e-3)
+    assert predicted(size / 1.125).step == pytest.approx(work + 1.125 - hidden, rel=1e-3)
+    assert predicted(size / 1.125).sending == pytest.approx(1.125)
+    python = STEP + LAUNCH + EXCHANGE + 2 * POSTING + PACKING * size / speed
+    assert predicted(np.inf, scale=0).step == pytest.approx(python, rel=0.06)
+    crowded = predicted(np.inf, crowding=1.5)
+    assert (crowded.alone, crowded.step) == pytest.approx((1, 1.5 * work), rel=1e-3)
 
 
 def test_ranks_that_share_this_machine_are_timed_on_as_many_of_its_cores(cli, monkeypatch):

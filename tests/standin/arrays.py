@@ -211,6 +211,10 @@ class ndarray(NDArrayOperatorsMixin):
             return self.copy().reshape(*shape)
         return ndarray(values, self._block)
 
+    @property
+    def T(self):
+        return ndarray(self._values.T, self._block)
+
     def ravel(self):
         return self.reshape(-1)
 

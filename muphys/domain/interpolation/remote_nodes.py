@@ -4,18 +4,19 @@ from collections.abc import Callable
 
 import numpy as np
 
-from muphys.arrays import Array, count_below, distinct
+from muphys.arrays import Array, count_below, distinct, slabs
 from muphys.domain.domain import Domain
 from muphys.domain.lattice.lattice import Lattice
+from muphys.domain.storage.parcels import Parcel, Route
 
 
 class RemoteNodes:
-    """Every rank has its own list of sorted keys, and all must call `rows` together."""
+    """Every rank has its own list of sorted keys, and all must call each method together."""
 
     def __init__(self, lattice: Lattice, domain: Domain, keys: Array) -> None:
         self._lattice, self._domain, self._keys = lattice, domain, keys
         self._followed: object = None
-        self.is_fluid = np.zeros(len(keys), bool)  # known after the first `rows`
+        self.is_fluid = np.zeros(len(keys), bool)  # known after the first call
 
     def _follow(self) -> None:
         lattice, ownership, keys = self._lattice, self._domain.ownership, self._keys
@@ -45,30 +46,32 @@ class RemoteNodes:
         self._follow()
         return self.is_fluid
 
-    def rows(self, evaluate: Callable[[Array], Array], out: Array) -> None:
-        """Fill a row of `out` for each fluid node. `evaluate` gives a column for each of this rank's numbered nodes."""
-        self._follow()
-        space, ranks = self._lattice.space, self._lattice.ranks
-        own = out[: len(self._own)] if self._is_all_here else space.xp.empty((len(self._own), out.shape[1]), out.dtype)
-        for first in range(0, len(own), space.slab):
-            for column, values in enumerate(evaluate(self._own[first : first + space.slab].astype(np.int64))):
-                own[first : first + space.slab, column] = values
-        if self._is_all_here:
-            return
-        going = {rank: own[chosen] for rank, chosen in self._going.items()}
-        if ranks.rank in going:
-            out[self._coming[ranks.rank]] = going.pop(ranks.rank)
-        others = {rank: indices for rank, indices in self._coming.items() if rank != ranks.rank}
-        coming = {rank: space.xp.empty((len(indices), out.shape[1]), out.dtype) for rank, indices in others.items()}
-        if ranks.size > 1:
-            space.send(ranks, going, coming)()
-        for rank, indices in others.items():
-            out[indices] = coming[rank]
+    def parcels(self, evaluate: Callable[[Array], Array], out: Array, *, at_once: bool = False) -> list[Parcel]:
+        """Fill the column of `out` of each of this rank's fluid nodes, and return what fills those of the others'.
 
-    def columns(self, evaluate: Callable[[Array], Array], out: Array) -> None:
-        """The same as `rows`, for an `out` with a column for each key. All the keys must be of fluid nodes."""
+        `evaluate` gives a column for each of this rank's numbered nodes. Taking all `at_once` is quicker, and
+        needs more memory.
+        """
         self._follow()
-        if self._lattice.ranks.size > 1:
-            self.rows(evaluate, out.T)
-        elif len(self._own):
-            out[:, : len(self._own)] = evaluate(self._own.astype(np.int64))
+        space, rank, count = self._lattice.space, self._lattice.ranks.rank, len(self._own)
+        own = out[:, :count] if self._is_all_here else space.xp.empty((len(out), count), out.dtype)
+        if at_once and count:
+            own[:] = evaluate(self._own.astype(np.int64))
+        else:
+            for some in slabs(count, space.slab):
+                for row, values in enumerate(evaluate(self._own[some].astype(np.int64))):
+                    own[row, some] = values
+        if self._is_all_here:
+            return []
+
+        def store(columns: Array, values: Array) -> None:
+            out[:, columns] = values
+
+        going, coming = dict(self._going), dict(self._coming)
+        if rank in going:
+            store(coming.pop(rank), own[:, going.pop(rank)])
+        return [Parcel(lambda: own, going, coming, store)]
+
+    def rows(self, evaluate: Callable[[Array], Array], out: Array) -> None:
+        """Fill a row of `out` for each fluid node, by a message of its own."""
+        Route(self.parcels(evaluate, out.T), self._lattice.space, self._lattice.ranks).start()()

@@ -33,6 +33,7 @@ from muphys.ranks import ALONE, Ranks, T
 BLOCK = 128  # a block is the runs that start within this many slots; it is swept while in cache
 LONGEST_RUN = 256
 STRETCH = 16  # nodes. A run that is cut at multiples of this fills as many SIMD lanes as before
+CUT = 25  # nodes that a CPU could sweep in the time that such a cut costs it
 CORNERS = np.array(list(itertools.product((0, 1), repeat=3)))
 SLAB = 1 << 17  # nodes to handle at once, where all at once would take too much memory
 
@@ -40,6 +41,15 @@ SLAB = 1 << 17  # nodes to handle at once, where all at once would take too much
 def opposite_pairs(velocities: Array) -> Array:
     """Return one velocity of each opposite pair: the one whose first non-zero component is 1."""
     return np.array([c for c in velocities if c.any() and c[np.flatnonzero(c)[0]] > 0])
+
+
+def _cut_at_frontier(runs: Runs, frontier: Array) -> Runs:
+    """Cut out what lies between the stretches that hold these nodes, where that has more nodes than its cuts cost."""
+    starts = distinct(frontier - (frontier - runs.starts[runs.holding(frontier)]) % STRETCH)
+    between = runs - Runs(starts, np.minimum(starts + STRETCH, runs.stops[runs.holding(starts)]))
+    cuts = sum(runs.holding(keys - 1) == runs.holding(keys) for keys in (between.starts, between.stops))
+    worthwhile = between[between.lengths > CUT * cuts]
+    return runs.cut(np.append(worthwhile.starts, worthwhile.stops))
 
 
 class Lattice(ItemSet):
@@ -100,16 +110,14 @@ class Lattice(ItemSet):
     def lay_blocks(self, frontier: Array, *, cutting: bool = False) -> None:
         """Group the runs into blocks. Those that hold the nodes with these keys come first in the order of a sweep.
 
-        With `cutting`, the stretches around those nodes are cut out of their runs, and make blocks of their own.
+        With `cutting`, long runs are cut near those nodes, and no block has runs of both kinds.
         """
         grid = self.grid
         runs = self.fluid.cut_at_x(grid.periods[0] - 1) if grid.periods[0] else self.fluid
         pieces = (runs.lengths - 1) // LONGEST_RUN
         runs = runs.cut(np.repeat(runs.starts, pieces) + LONGEST_RUN * spread(np.ones_like(pieces), pieces))
         if cutting:
-            starts = distinct(frontier - (frontier - runs.starts[runs.holding(frontier)]) % STRETCH)
-            stretches = united([Runs(starts, np.minimum(starts + STRETCH, runs.stops[runs.holding(starts)]))])
-            runs = runs.cut(np.append(stretches.starts, stretches.stops))
+            runs = _cut_at_frontier(runs, frontier)
         self.swept = runs
         slots = self.stored.numbers(runs.starts)
         ahead = [self.stored.numbers(grid.shifted(runs.starts, c)) for c in self.pairs]

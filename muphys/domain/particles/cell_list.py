@@ -50,16 +50,20 @@ class Pieces(NamedTuple):
     bands: Array  # which of the tile's bands it is, in (z, y, x) order
 
 
+def bands_in_a_tile(extent: Extent) -> Array:
+    """Along x, y and z."""
+    return np.append(extent.cells_in_a_tile[:2], LAYERS // BAND)
+
+
 def pieces(keys: Array, extent: Extent) -> Pieces:
     cells = cell_of(keys, extent.cells[2]) // BAND
     is_head = np.diff(cells, prepend=-1) != 0
     heads = np.flatnonzero(is_head)
-    across, deep, _ = extent.cells_in_a_tile.tolist()
+    across, deep, tall = bands_in_a_tile(extent).tolist()
     column = cells[heads] // (2**32 // BAND)
     z = cells[heads] % (2**32 // BAND)
     x = column % int(extent.cells[0])
     y = column // int(extent.cells[0])
-    tall = LAYERS // BAND
     tiles = (z // tall << 2 * BITS) + (y // deep << BITS) + x // across
     return Pieces(heads, np.cumsum(is_head) - 1, tiles, (z % tall * deep + y % deep) * across + x % across)
 

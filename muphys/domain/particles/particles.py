@@ -1,6 +1,7 @@
 """A set of particles with stable ids."""
 
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any, ClassVar
 
 import numpy as np
@@ -45,13 +46,13 @@ class Particles(ItemSet):
         self.rows(POSITION)[:] = extent.fixed(positions)
         self.next_id = self.count
         self.lost = self.ghosts = 0
+        self.visited_ghosts = integers(0)  # those that `size` includes, during a kernel that goes over them too
         self.scale: Field | None = None  # a field from 0 to 1 that shortens each particle's cutoff in every pair sum
         self._is_sorted = False
         self.sort_keys: Array = np.zeros(0, np.int64)  # what the last sort went by, in the present order
         # Along each axis, no particle is farther than this from where it was sorted.
         self.drift = Buffer(np.zeros(3), varies=True)
         self.last_drift = np.zeros(3)  # what that had come to at the last sort
-        self.allowance: float | None = None  # on several ranks, the drift that its halos allow for, m
         self.stride = 0.0  # the longest of the last moves, m
         self.segments, self.gridmat = Buffer(np.zeros((0, 4), np.int32)), Buffer(np.zeros(1, np.int32))
         self.segment_count = integers(0)
@@ -248,6 +249,22 @@ class Particles(ItemSet):
         self.segment_count.array[0] = len(found.segments)
         self.is_tabulated = True
         self.tabulations += 1
+
+    @property
+    def has_ghosts(self) -> bool:
+        """Whether they have been chosen for the present particles. There may be none."""
+        return self.is_sorted and self.is_tabulated
+
+    @contextmanager
+    def with_ghosts(self) -> Iterator[None]:
+        """Meanwhile, a kernel's loop over the particles goes on through the ghosts."""
+        ghosts = self.visited_ghosts.array[0] = self.ghosts * self.has_ghosts
+        self.size.array[0] += ghosts
+        try:
+            yield
+        finally:
+            self.size.array[0] -= ghosts
+            self.visited_ghosts.array[0] = 0
 
     def global_ids(self) -> Array:
         return self.values(ID, slice(None))

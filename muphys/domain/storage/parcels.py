@@ -51,6 +51,8 @@ class Route:
 
     def start(self) -> Callable[[], None]:
         """Pack and post the messages. What this returns waits for those that come, and unpacks them."""
+        if not (self._sends or self._receives):
+            return lambda: None
         self._ranks.flush(self._sends)
         for parcel, sections in zip(self._parcels, self._packed, strict=True):
             rows = parcel.rows()

@@ -19,31 +19,16 @@ from muphys.domain.storage.fields import Field, ItemSet
 from muphys.domain.storage.parcels import Parcel
 from muphys.kernels.backends.device import Device
 from muphys.kernels.ir.control import HeldConditions
-from muphys.kernels.stages.loops import particle
+from muphys.kernels.stages.loops import own_left, particle
 from muphys.kernels.stages.map import check_writes
 from muphys.kernels.stages.pieces import pieces, record_length
 from muphys.kernels.stages.stage import Deliver, Stage, Task
 from muphys.kernels.stages.sums import Sums
 from muphys.kernels.stages.windows import Rows, Windows, prefetching
-from muphys.kernels.tracing.assertions import Assertions, Violation
+from muphys.kernels.tracing.assertions import Assertions
 from muphys.kernels.tracing.items import Function, NodeHalo, Trace, components, shaped
 from muphys.kernels.tracing.parameters import TracedParameters
 from muphys.kernels.tracing.particle_box import ParticleBox
-
-TOO_FAST = (
-    "particles of {} went over {:.3g} spacings between two sorts, which is too far for the other ranks' nodes "
-    "to follow. If the run was not going unstable, use a shorter time step, or one rank."
-)
-
-
-def strayed(around: Footprint) -> Sequence[Violation]:
-    particles = around.particles
-    if particles.drift.array.max() <= around.leeway * around.lattice.grid.spacing:
-        return ()
-    return [
-        Violation(TOO_FAST.format(particles.name, around.leeway), position, True, (1 << 62,))
-        for position in particles.positions(slice(1))
-    ]
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,21 +67,23 @@ class Gather(Stage):
                 new[ghosts, -1] = 1
 
         follower = Follower(around, code.width, remake)
-        halo = NodeHalo(trace.reads, partial(self._parcels, device, records), follower.version)
+        halo = NodeHalo(trace.reads, partial(self._parcels, device, records, follower), "until written")
         return Task(trace, refresh=follower.refresh), halo
 
-    def _parcels(self, device: Device, records: Buffer) -> list[Parcel]:
+    def _parcels(self, device: Device, records: Buffer, follower: Follower) -> list[Parcel]:
         """The fields go straight from the lattice to the ghosts' records, so they can be sent as soon as written."""
         around, space = self.around, device.space
+        follower.refresh()
+        places = {rank: ghosts * self._length for rank, ghosts in around.ghosts.items()}
 
         def store(first: int, ghosts: Array, values: Array) -> None:
             for n in range(len(values)):
-                space.live(records)[ghosts, first + n] = values[n]
+                space.put(space.live(records).reshape(-1)[first + n :], ghosts, values[n])
 
         firsts = accumulate((field.components for field in self.reads), initial=0)
         buffers = (around.lattice.buffers[field.name] for field in self.reads)
         return [
-            Parcel(partial(space.live, buffer), around.sent, around.ghosts, partial(store, first))
+            Parcel(partial(space.live, buffer), around.sent, places, partial(store, first))
             for buffer, first in zip(buffers, firsts, strict=False)
         ]
 
@@ -131,15 +118,10 @@ class Gather(Stage):
             for row, _ in stored:
                 row.prefetch(at + 2 * code.width)
             code.store_first(left, [(row, at, value) for row, value in stored])
-            assertions.write(particles, at, left)
-        trace.halo = halo
+            assertions.write(particles, at, own_left(particles, at, left))
+        trace.halo, trace.each, trace.gathers = halo, particles, around
         trace.reads.add((particles.name, POSITION.name))
-        return Task(
-            trace,
-            assertions,
-            select=rows.select,
-            finish=(lambda _: strayed(around)) if particles.ranks.size > 1 else None,
-        )
+        return Task(trace, assertions, select=rows.select)
 
     @property
     def _length(self) -> int:

@@ -10,6 +10,8 @@ from muphys.domain.particles.particles import POSITION, Particles
 from muphys.domain.storage.fields import ItemSet
 from muphys.kernels.backends.device import Device
 from muphys.kernels.backends.lattice_traversal import LinkChunk, Sweep
+from muphys.kernels.ir.builder import builder_of
+from muphys.kernels.ir.functions import maximum
 from muphys.kernels.ir.memory import Memory
 from muphys.kernels.ir.value import FunctionError, Value
 from muphys.kernels.tracing.items import Item, Trace
@@ -26,6 +28,14 @@ def particle(trace: Trace, box: ParticleBox, particles: Particles, read: Callabl
         return box.metres({axis: read(row) for axis, row in box.coordinates(particles).items()})
 
     return Item(particles, read, trace, position=lambda: offset() + box.origin(), offset=offset)
+
+
+def own_left(particles: Particles, at: Value, left: Value) -> Value:
+    """Return how many of the particles that are left are no ghosts. An assertion is their owner's to report."""
+    if particles.ranks.size == 1:
+        return left
+    code = builder_of(at)
+    return maximum(code.scalar(particles.size) - code.scalar(particles.visited_ghosts) - at, 0)
 
 
 def in_flight() -> None:

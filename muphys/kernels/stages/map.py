@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import partial
 
-from muphys.domain.particles.particles import DISPLACEMENT
+from muphys.domain.particles.particles import DISPLACEMENT, Particles
 from muphys.domain.storage.fields import Field, ItemSet
 from muphys.kernels.backends.device import Device
 from muphys.kernels.ir.value import FunctionError
-from muphys.kernels.stages.loops import ItemLoops
+from muphys.kernels.stages.loops import ItemLoops, own_left
 from muphys.kernels.stages.motion import Motion
 from muphys.kernels.stages.stage import Deliver, Stage, Task
 from muphys.kernels.stages.terms import Term
@@ -42,6 +42,7 @@ class Map(Stage):
         moves = DISPLACEMENT in self.writes
         check_writes(self.function, self.on, [each for each in self.writes if each != DISPLACEMENT])
         code = trace.code
+        trace.each = self.on if isinstance(self.on, Particles) else None
         motion = Motion(trace, self.on, device) if moves else None
         with self.on.loop(ItemLoops(trace, device, code.width)) as (at, left, item):
             returned = self.call(self.function, [item], code, partial(code.first, left))
@@ -56,7 +57,7 @@ class Map(Stage):
             stores += trace.rows(self.on, list(values), list(values.values()))
             trace.require_finite(f"{self.on.name}.{DISPLACEMENT.name}", displacement)
             code.store_first(left, [(row, at, value) for row, value in stores])
-            assertions.write(self.on, at, left)
+            assertions.write(self.on, at, own_left(trace.each, at, left) if trace.each else left)
         if motion:
             motion.report()
         return Task(trace, assertions, motion=motion)

@@ -1,7 +1,8 @@
 """The Spread shape: particles add to the nodes around them, as in the immersed boundary method.
 
-The sums are in fixed point, so neither their order nor the rank on which a part is made changes a bit. Each thread
-adds to the nodes of its own band of y, and so needs no atomic; with a thread a particle, the additions are atomic.
+The sums are in fixed point, so their order changes no bit. Each thread adds to the nodes of its own band of y, and so
+needs no atomic; with a thread a particle, the additions are atomic. A rank spreads its ghosts too, so its own nodes'
+sums are whole. What falls on other ranks' nodes is never read.
 """
 
 from collections.abc import Mapping
@@ -22,7 +23,6 @@ from muphys.kernels.backends.device import Device
 from muphys.kernels.ir.builder import builder_of
 from muphys.kernels.ir.functions import where
 from muphys.kernels.ir.value import FunctionError, Value, intrinsic, mangle
-from muphys.kernels.stages.gather import strayed
 from muphys.kernels.stages.loops import particle
 from muphys.kernels.stages.pieces import pieces, record_length
 from muphys.kernels.stages.stage import Deliver, Stage, Task
@@ -133,14 +133,19 @@ class Spread(Stage):
                 f"{name_of(self.function)} cannot use require, expect, iterate's `until` or native on a node"
             )
         trace.reads.add((particles.name, POSITION.name))
-        trace.sends = lambda: around.reverse_halo_sum(device.space.live(sums))
+        trace.each, trace.spreads = particles, around
 
         def remake() -> None:
             device.space.replace(sums, around.new_records(length, np.int64, device.threads))
             bands.replace(around.bands(device.threads))
 
-        finish = (lambda _: strayed(around)) if particles.ranks.size > 1 else None
-        return Task(trace, refresh=Follower(around, code.width, remake).refresh, select=rows.select, finish=finish)
+        follower = Follower(around, code.width, remake)
+
+        def refresh() -> None:
+            particles.prepare()  # only a sorted set has ghosts
+            follower.refresh()
+
+        return Task(trace, refresh=refresh, select=rows.select)
 
     def _settling(self, device: Device, sums: Buffer, quanta: Buffer) -> Task:
         """Turn the sums into the fields, and clear them."""
@@ -166,12 +171,8 @@ class Spread(Stage):
     def _length(self) -> int:
         return record_length(sum(each.components for each in self.writes))
 
-    @property
-    def record_bytes(self) -> int:
-        return 8 * self._length
-
     def memory_bytes(self) -> int:
-        return self.record_bytes * self.around.records
+        return 8 * self._length * self.around.records
 
     def tasks(self, device: Device, deliver: Deliver) -> list[Task]:
         lattice = self.around.lattice

@@ -178,9 +178,9 @@ class Stencil(Stage):
         homes: list[Any] = [(lattice.home(name), name) for _, name in sorted(of_neighbours.reads)]
         trace.link = neighbours.link
         if homes:
-            trace.stencil = lattice, [home.fields[name] for home, name in homes], int(np.abs(neighbours.offsets).max())
+            trace.stencil = lattice, int(np.abs(neighbours.offsets).max())
             buffers = [home.buffers[name] for home, name in homes]
-            trace.halo = NodeHalo(of_neighbours.reads, partial(neighbours.parcels, buffers))
+            trace.halo = NodeHalo(of_neighbours.reads, partial(neighbours.parcels, buffers), "a task")
 
         def refresh() -> None:
             if neighbours.follow():

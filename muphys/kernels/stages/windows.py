@@ -22,6 +22,7 @@ from muphys.kernels.ir.functions import maximum, minimum, where
 from muphys.kernels.ir.memory import Memory
 from muphys.kernels.ir.shuffles import from_lanes, to_lanes
 from muphys.kernels.ir.value import Value, intrinsic
+from muphys.kernels.stages.loops import own_left
 from muphys.kernels.stages.pieces import prefetch_records, record_length
 from muphys.kernels.tracing.items import Part
 from muphys.kernels.tracing.particle_box import ParticleBox
@@ -144,7 +145,9 @@ class Rows:
             with code.loop(self._looked_up.value == at, 2) as later:
                 self._look_up(at + later * code.width, count - later * code.width)
             self._looked_up.value = at + code.width
-            is_frontier = self._is_frontier[self._turn(at)]
+            is_frontier = self._is_frontier[self._turn(at)] != 0
+        if self._around.particles.ranks.size > 1:
+            is_frontier |= own_left(self._around.particles, at, count) < code.width
         with code.when(code.scalar(self._left_out) != is_frontier.to("i64")):
             yield
 

@@ -5,13 +5,15 @@ import zlib
 from collections.abc import Callable, Mapping, Sequence, Set
 from contextlib import suppress
 from copy import copy
+from dataclasses import dataclass
 from functools import partial
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal
 
 import numpy as np
 
 from muphys.authors import definition
 from muphys.domain.decomposition.ownership import Ownership
+from muphys.domain.interpolation.footprint import Footprint
 from muphys.domain.lattice.lattice import Lattice
 from muphys.domain.particles.particles import Particles
 from muphys.domain.storage.fields import Field, ItemSet
@@ -128,13 +130,17 @@ def components(function: Function, returned: Any, fields: Sequence[Field]) -> li
     return [list(np.asarray(value, object).flat) for value in values]
 
 
-class NodeHalo(NamedTuple):
-    """What a kernel reads of other ranks' nodes."""
+@dataclass(frozen=True, eq=False)
+class NodeHalo:
+    """What a kernel reads of other ranks' nodes.
+
+    Copies that have a place of their own last until their `fields` are written. Those that share it with other kernels'
+    last for a task. Derived values last for some kernels, since they also depend on the parameters and the clock.
+    """
 
     fields: Set[tuple[str, str]]
-    parcels: Callable[[], list[Parcel]]
-    # It changes with the place where the ghosts are kept. While it is None, they cannot be sent ahead or used again.
-    version: Callable[[], object] = lambda: None
+    parcels: Callable[[], list[Parcel]]  # every rank must call it
+    lasts: Literal["until written", "a task", "some kernels"]
 
 
 class Trace:
@@ -150,10 +156,11 @@ class Trace:
         self.pairs_on: Particles | None = None  # the set of a pair sum's particles i
         self.sources: dict[Particles, tuple[float, set[str]]] = {}  # each source's cutoff, and the fields read
         self.halo: NodeHalo | None = None
-        # On several ranks, it starts to send what the frontier items wrote, and returns what waits for the like.
-        self.sends: Callable[[], Callable[[], None]] | None = None
+        self.each: Particles | None = None  # a set of which it takes each particle alone, and could take ghosts too
+        self.gathers: Footprint | None = None
+        self.spreads: Footprint | None = None
         self.link: Callable[[Ownership], None] | None = None  # is told of each partition
-        self.stencil: tuple[Lattice, list[Field], int] | None = None  # what it reads of nodes, and from how far away
+        self.stencil: tuple[Lattice, int] | None = None  # from how many spacings away it reads nodes
         self.streams: tuple[Lattice, str] | None = None  # the field that it sends to neighbouring nodes
 
     @property

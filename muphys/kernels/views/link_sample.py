@@ -10,6 +10,7 @@ from muphys.domain.domain import Domain
 from muphys.domain.interpolation.remote_nodes import RemoteNodes
 from muphys.domain.lattice.links import Links
 from muphys.domain.storage.buffer import Buffer
+from muphys.domain.storage.parcels import Parcel
 from muphys.kernels.ir.builder import builder_of
 from muphys.kernels.ir.value import Value
 from muphys.kernels.views.derived import LatticeView
@@ -42,8 +43,8 @@ class _LinkNodes(NearbyNodes):
         self.directions.replace(velocity.astype(np.uint8))
         space.replace(self.records, space.xp.zeros((len(keys) + 1, self.records.shape[1]), self.records.dtype))
 
-    def fetch(self) -> None:
-        self._remote.rows(self._nodes.rows, self._links.space.live(self.records))
+    def _fetch(self) -> list[Parcel]:
+        return self._remote.parcels(self._nodes.rows, self._links.space.live(self.records).T)
 
     def read(self, link: Value) -> SimpleNamespace:
         code, length = builder_of(link), self.records.shape[1]

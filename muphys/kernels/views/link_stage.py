@@ -7,12 +7,14 @@ from typing import Any
 from muphys.domain.domain import Domain
 from muphys.domain.lattice.links import Links
 from muphys.domain.storage.fields import Field
+from muphys.domain.storage.parcels import Parcel
 from muphys.kernels.backends.device import Device
 from muphys.kernels.ir.value import Value
 from muphys.kernels.stages.stage import Deliver, Stage, Task
 from muphys.kernels.tracing.assertions import Assertions
 from muphys.kernels.tracing.items import Item, Trace, components
 from muphys.kernels.views.derived import Derived, LatticeView
+from muphys.kernels.views.sample import reading_views
 
 
 class NearbyNodes:
@@ -26,7 +28,8 @@ class NearbyNodes:
         """Make the tables that lead from each link to its nodes."""
         raise NotImplementedError
 
-    def fetch(self) -> None:
+    def _fetch(self) -> list[Parcel]:
+        """Evaluate this rank's nodes, and return what brings the others'."""
         raise NotImplementedError
 
     def read(self, link: Value) -> Any:
@@ -37,6 +40,10 @@ class NearbyNodes:
         if self._listed is not self._links.lattice.fluid:  # a new partition gives it other nodes
             self._listed = self._links.lattice.fluid
             self._list()
+
+    def parcels(self) -> list[Parcel]:
+        self.follow()
+        return self._fetch()
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +68,4 @@ class LinkStage(Stage):
             for row, value in trace.rows(links, self.writes, components(self.function, returned, self.writes)):
                 row[n] = value
             assertions.write(links, n)
-        trace.reads |= nodes.trace.reads
-        trace.views.append(nodes)
-        return Task(trace, assertions, refresh=nearby.follow, prepare=nearby.fetch)
+        return reading_views(trace, assertions, [nodes], nearby.follow, nearby.parcels)

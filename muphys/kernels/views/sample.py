@@ -13,6 +13,7 @@ from muphys.domain.interpolation.points import Points
 from muphys.domain.lattice.lattice import Lattice
 from muphys.domain.storage.buffer import PADDING, Buffer
 from muphys.domain.storage.fields import Field
+from muphys.domain.storage.parcels import Parcel, Route
 from muphys.kernels.backends.device import Device
 from muphys.kernels.backends.lattice_traversal import Chunk, Sweep
 from muphys.kernels.ir.memory import Memory
@@ -21,7 +22,7 @@ from muphys.kernels.stages.pieces import record_length
 from muphys.kernels.stages.stage import Deliver, Stage, Task
 from muphys.kernels.tracing.assertions import Assertions
 from muphys.kernels.tracing.calls import traced
-from muphys.kernels.tracing.items import Function, Item, Trace, components, name_of, shaped
+from muphys.kernels.tracing.items import Function, Item, NodeHalo, Trace, components, name_of, shaped
 from muphys.kernels.tracing.parameters import Parameters
 from muphys.kernels.views.derived import Derived, LatticeView
 from muphys.kernels.views.levels import OnLevels
@@ -33,6 +34,28 @@ Rows = Callable[[Trace, list[list[Any]]], list[tuple[Memory, Any]]]
 
 def named(fields: Sequence[Field], values: list[Any]) -> SimpleNamespace:
     return SimpleNamespace(**{f.name: shaped([values.pop(0) for _ in range(f.components)], f) for f in fields})
+
+
+def reading_views(
+    trace: Trace,
+    assertions: Assertions,
+    views: Sequence[LatticeView],
+    refresh: Callable[[], None],
+    parcels: Callable[[], list[Parcel]],
+) -> Task:
+    """Return the task of a kernel that reads derived fields at some nodes, whichever ranks hold those.
+
+    `parcels` evaluates this rank's. On several ranks, the exchange calls it when it packs a message.
+    """
+    reads = set[tuple[str, str]]().union(*(view.trace.reads for view in views))
+    trace.reads |= reads
+    trace.views += views
+    trace.halo = NodeHalo(reads, parcels, "some kernels")
+
+    def evaluate() -> None:
+        parcels()
+
+    return Task(trace, assertions, refresh=refresh, prepare=evaluate if views[0].items.ranks.size == 1 else None)
 
 
 def _bytes_of_records(of: Derived | OnLevels, points: Points) -> int:
@@ -73,18 +96,17 @@ def _at_points(
         for row, value in rows(trace, components(function, returned, fields)):
             row[n] = value
         assertions.write(points, n)
-    trace.reads.update(*(view.trace.reads for view in views))
-    trace.views += views
 
     def refresh() -> None:
         for remote in points.remotes:
             remote.find()
 
-    def fetch() -> None:
-        for remote, view, first in zip(points.remotes, views, firsts, strict=False):
-            remote.rows(view.rows, device.space.live(records)[first:])
+    def parcels() -> list[Parcel]:
+        of_levels = zip(points.remotes, views, firsts, strict=False)
+        out = device.space.live(records)
+        return [each for remote, view, first in of_levels for each in remote.parcels(view.rows, out[first:].T)]
 
-    return Task(trace, assertions, refresh=refresh, prepare=fetch)
+    return reading_views(trace, assertions, views, refresh, parcels)
 
 
 @dataclass(frozen=True, eq=False)
@@ -165,8 +187,7 @@ class PointsView(View):
         def rows(trace: Trace, values: list[list[Any]]) -> list[tuple[Memory, Any]]:
             return list(zip(trace.code.rows_of(self._out), (part for value in values for part in value), strict=True))
 
-        self._task = _at_points(device, sampled.of, self.items, sampled.function, Parameters(), self.fields, rows)
-        self.trace = self._task.trace
+        self.trace = _at_points(device, sampled.of, self.items, sampled.function, Parameters(), self.fields, rows).trace
 
     def load(self) -> None:
         assert self.trace
@@ -179,10 +200,10 @@ class PointsView(View):
 
     def listing(self) -> Listing:
         """Every rank must call this. Points go by their numbers in the mesh."""
-        assert self._task.prepare
-        self._task.prepare()
-        self._launch()
+        assert self.trace and self.trace.halo
         ids, space = self.items.ids, self._device.space
+        Route(self.trace.halo.parcels(), space, self.items.ranks).start()()
+        self._launch()
         frozen = space.frozen(lambda numbers: [space.live(self._out)[:, numbers]], len(ids))
 
         def rows(numbers: Array) -> dict[str, Array]:

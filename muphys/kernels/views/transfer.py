@@ -11,6 +11,7 @@ from muphys.domain.interpolation.fitting import STENCIL, fit
 from muphys.domain.interpolation.remote_nodes import RemoteNodes
 from muphys.domain.lattice.links import Links
 from muphys.domain.storage.buffer import Buffer
+from muphys.domain.storage.parcels import Parcel
 from muphys.kernels.ir.builder import builder_of
 from muphys.kernels.ir.value import FunctionError, Value
 from muphys.kernels.views.derived import LatticeView
@@ -42,8 +43,8 @@ class _FarEnds(NearbyNodes):
         shape = len(lattice.velocities), len(found.nodes) + 1
         links.space.replace(self.records, links.space.xp.zeros(shape, links.precision))
 
-    def fetch(self) -> None:
-        self._remote.columns(self._nodes.rows, self._links.space.live(self.records))
+    def _fetch(self) -> list[Parcel]:
+        return self._remote.parcels(self._nodes.rows, self._links.space.live(self.records), at_once=True)
 
     def read(self, link: Value) -> Any:
         code = builder_of(link)

@@ -1,29 +1,43 @@
 """For each tile that a rank's particles have been in: its owner, and the ranks whose halos cover each part of it."""
 
 import itertools
+from collections.abc import Sequence
 
 import numpy as np
 
 from muphys.arrays import Array
 from muphys.domain.decomposition.ownership import Ownership
 from muphys.domain.grid.keys import unpack
-from muphys.domain.particles.cell_list import BAND, Pieces
-from muphys.domain.particles.extent import LAYERS, Extent
+from muphys.domain.particles.cell_list import Pieces, bands_in_a_tile
+from muphys.domain.particles.extent import Extent
 from muphys.domain.storage.memory_space import MemorySpace
+from muphys.parallel.halos.windows import Reach
 
 SLACK = 1.001  # covers the rounding of a separation
 
 
 class Borders:
-    """Particles interact within `cutoff`. Until the next sort, each drifts by at most `allowance` along each axis."""
+    """Particles interact within `cutoff`. Until the next sort, each drifts by at most `allowance` along each axis.
+
+    A rank also needs the particles that may spread to its nodes, with the reaches in `spreading`.
+    """
 
     def __init__(
-        self, extent: Extent, ownership: Ownership, rank: int, cutoff: float, allowance: float, space: MemorySpace
+        self,
+        extent: Extent,
+        ownership: Ownership,
+        rank: int,
+        cutoff: float,
+        allowance: float,
+        spreading: Sequence[Reach],
+        space: MemorySpace,
     ) -> None:
         self._extent, self._ownership, self._rank, self._space = extent, ownership, rank, space
+        self._spreading = spreading
         moving = np.isin(range(3), extent.axes)
         cell = extent.tile_grid.cell
-        counts = np.append(extent.cells_in_a_tile[:2], LAYERS // BAND)  # a tile's bands along each axis
+        counts = bands_in_a_tile(extent)
+        self._band = float(np.max(cell / counts))
         # A rank must know of all that a particle might have to be sent to, from wherever it is at the next sort.
         rings = np.ceil(SLACK * (cutoff + 3 * allowance) / cell + 1 / counts).astype(int) * moving
         self._offsets = np.array(list(itertools.product(*(range(-n, n + 1) for n in rings))))
@@ -41,7 +55,9 @@ class Borders:
         beside = grid.keys(np.where(self._extent.periodic, beside, np.clip(beside, 0, self._extent.tiles - 1)))
         distinct, which = np.unique(beside, return_inverse=True)
         owners = self._ownership.of_tiles(distinct, grid)[which.reshape(beside.shape)]
-        self.around |= set(np.unique(owners).tolist()) - {self._rank}
+        touched = [each.owners_near(keys, self._ownership) for each in self._spreading]
+        later = (each.owners_near(keys, self._ownership, each.leeway + self._band) for each in self._spreading)
+        self.around |= set(np.unique(owners).tolist()).union(*later) - {self._rank}
         order = np.argsort(np.concatenate([self._keys, self._space.to_device(keys)]))
 
         def joined(known: Array, new: Array) -> Array:
@@ -49,6 +65,8 @@ class Borders:
 
         for rank in self.around:
             near = (owners == rank).astype(np.float32) @ self._within_cutoff.T > 0
+            for of_ranks in touched:
+                near |= of_ranks.get(rank, False)
             if rank not in self.near and near.any():
                 self.near[rank] = self._space.xp.zeros((len(self._keys), near.shape[1]), bool)
             if rank in self.near:

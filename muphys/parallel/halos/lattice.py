@@ -4,14 +4,14 @@ A link between two ranks' nodes has its two slots on both ranks. After a sweep, 
 slot that it wrote, and is sent the one that it will read next.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 
 from muphys.arrays import Array
 from muphys.domain.decomposition.ownership import Ownership
 from muphys.domain.lattice import slots
 from muphys.domain.lattice.lattice import Lattice
+from muphys.domain.storage.parcels import Parcel
+from muphys.ranks import NOTHING
 
 
 def _leaving(lattice: Lattice, ownership: Ownership) -> dict[int, list[Array]]:
@@ -43,39 +43,27 @@ def _crossing(lattice: Lattice, ours: list[Array], theirs: list[Array]) -> tuple
 
 class LatticeHalo:
     def __init__(self, lattice: Lattice, field: str, ownership: Ownership, *, cutting: bool) -> None:
-        self._ranks = lattice.ranks
-        self._buffer = lattice.buffers[field]
-        self._parity = lattice.parities[field]
+        self._space, self._buffer, self._parity = lattice.space, lattice.buffers[field], lattice.parities[field]
         ours = _leaving(lattice, ownership)
-        links = {
-            r: _crossing(lattice, ours[r], theirs)
-            for r, theirs in self._ranks.sparse_alltoall(ours).items()
-            if r in ours
-        }
+        theirs = lattice.ranks.sparse_alltoall(ours)
+        links = {rank: _crossing(lattice, ours[rank], theirs[rank]) for rank in theirs if rank in ours}
         links = {rank: found for rank, found in links.items() if len(found[0])}
-        none = np.zeros(0, np.int64), np.zeros(0, np.int8)
-        nodes, inward = map(np.concatenate, zip(none, *links.values(), strict=True))
-        lattice.lay_blocks(nodes, cutting=cutting)
-        space = self._space = lattice.space
-        places = (slots.of_links(lattice, nodes, inward, swapped) for swapped in (0, 1))
-        self._slots = [space.to_device(each.astype(np.intp)) for each in places]  # or NumPy converts them in each step
-        self._out, self._in = both = [space.xp.empty(len(nodes), lattice.precision) for _ in range(2)]
-        edges = np.cumsum([0, *(len(keys) for keys, _ in links.values())]).tolist()
-        self._messages = [{rank: data[edges[n] : edges[n + 1]] for n, rank in enumerate(links)} for data in both]
+        lattice.lay_blocks(np.concatenate([NOTHING, *(nodes for nodes, _ in links.values())]), cutting=cutting)
+        self._slots = [  # as intp, or NumPy converts them in each step
+            {r: self._space.to_device(slots.of_links(lattice, *x, swapped).astype(np.intp)) for r, x in links.items()}
+            for swapped in (0, 1)
+        ]
+        self.swapped = 0  # the parity of the sweep whose populations are to be sent
 
-    def start(self) -> Callable[[], None]:
-        """Call this once a sweep has done the frontier, and what it returns before the populations are next read.
+    def note_sweep(self) -> None:
+        """Call this as a sweep starts. Between sweeps, it makes the parcel give each rank back what it last sent."""
+        self.swapped = int(self._parity.read()[0])
 
-        Between sweeps it works the other way round, and gives each rank back what its last sweep sent.
-        """
-        stored = self._space.live(self._buffer).reshape(-1)
-        swapped = int(self._parity.array[0])
-        self._ranks.flush(self._messages[0])
-        self._space.take(stored, self._slots[swapped], self._out)
-        wait = self._space.send(self._ranks, *self._messages)
+    def _rows(self) -> Array:
+        return self._space.live(self._buffer).reshape(1, -1)
 
-        def finish() -> None:
-            wait()
-            self._space.put(stored, self._slots[1 - swapped], self._in)
+    def _store(self, places: Array, values: Array) -> None:
+        self._space.put(self._rows()[0], places, values[0])
 
-        return finish
+    def parcel(self) -> Parcel:
+        return Parcel(self._rows, self._slots[self.swapped], self._slots[1 - self.swapped], self._store)

@@ -1,58 +1,108 @@
-"""What each kernel needs of other ranks, and what can go in the same message for the kernels after it."""
+"""What each task needs of other ranks, and what it makes stale there. All of it follows from the traces."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from muphys.domain.lattice.lattice import Lattice
-from muphys.domain.particles.particles import Particles
-from muphys.kernels.tracing.items import Trace
+from muphys.domain.particles.particles import POSITION, Particles
+from muphys.kernels.stages.sort import Sort
+from muphys.kernels.stages.stage import Stage, Task
+from muphys.kernels.tracing.items import NodeHalo, Trace
 
-Streamed = tuple[Lattice, str]  # a field of populations
+Streamed = tuple[Lattice, str]  # the populations of a field that cross to another rank
+GhostField = tuple[Particles, str]
+Cargo = Streamed | GhostField | NodeHalo  # one of the things that a message may carry
 
 
 class Need(NamedTuple):
-    """If a kernel has to send a message, that carries whatever is stale of `ghosts` and `nodes`."""
+    streams: frozenset[Cargo] = frozenset()  # that must have arrived before the task starts
+    ghosts: frozenset[Cargo] = frozenset()  # that its frontier reads
+    changes: frozenset[Cargo] = frozenset()  # what it is of no use to send ahead of it
+    outdates: frozenset[Cargo] = frozenset()  # the part of that which it does not compute on the ghosts too
+    sweeps: Streamed | None = None
+    visits: Particles | None = None  # the set whose ghosts it goes over, after the rank's own particles
 
-    ghosts: dict[Particles, set[str]]  # fields of particles
-    nodes: list[Trace]  # the kernels whose halos of nodes are ready
-    streams: set[Streamed]  # that must have arrived before it runs
+
+def ghost_fields(load: Sequence[Cargo]) -> dict[Particles, list[str]]:
+    found: dict[Particles, list[str]] = {}
+    for items, name in (cargo for cargo in load if not isinstance(cargo, NodeHalo)):
+        if isinstance(items, Particles):
+            found.setdefault(items, []).append(name)
+    return found
 
 
 def _touches(trace: Trace, stream: Streamed) -> bool:
     """A kernel over links may load populations that are not among its `reads`, so its arguments are what tells."""
     lattice, field = stream
-    return bool(trace.views) or any(lattice.buffers[field] in code.buffers for code in trace.codes)
+    codes = (code for each in (trace, *(view.trace for view in trace.views)) for code in each.codes)
+    return any(lattice.buffers[field] in code.buffers for code in codes)
 
 
-def read_soon(traces: Sequence[Trace], source: Particles) -> set[str]:
-    """Return the fields of ghosts that the first kernel reads, and that later ones will before they change."""
-    wanted, changed = set[str](), set[str]()
-    for trace in traces:
-        wanted |= trace.sources.get(source, (0, set[str]()))[1] - changed
-        changed |= {name for owner, name in trace.writes if owner == source.name}
-    return wanted
+def _read_of_itself(trace: Trace, particles: Particles) -> set[str]:
+    """A move adds to the position."""
+    keys = trace.reads | (trace.writes & {(particles.name, POSITION.name)})
+    return {name for owner, name in keys if owner == particles.name}
 
 
-def _ready(traces: Sequence[Trace], sure: Sequence[Trace]) -> list[Trace]:
-    """Return those that are sure to run, and whose nodes none of the kernels before them changes."""
-    found, changed = [], set[tuple[str, str]]()
-    for trace in traces:
-        if trace.halo and trace in sure and not trace.halo.fields & changed:
-            found.append(trace)
-        changed |= trace.writes
-    return found
+def _visiting_ghosts(traces: Sequence[Trace], particles: Particles) -> set[Trace]:
+    """Return the kernels that go over the ghosts of a set too.
+
+    Each rank spreads its ghosts, so nothing has to be sent back. It also repeats on them each Map and Gather that leads
+    to what is read of them. Only the results of pair sums are then sent, and those can go with the gathered nodes. That
+    saves no message if a pair sum reads another's results, and so is not done then.
+    """
+    found = {trace for trace in traces if trace.spreads and trace.each is particles}
+    read = {name for trace in traces if particles in trace.sources for name in trace.sources[particles][1]}
+
+    def writers() -> set[Trace]:
+        return {trace for trace in traces if any((particles.name, name) in trace.writes for name in read)}
+
+    if not found or any(trace.each is not particles for trace in writers()):
+        return found
+    while True:
+        read.update(*(_read_of_itself(trace, particles) for trace in found))
+        if not (more := {trace for trace in writers() if trace.each is particles} - found):
+            return found
+        found |= more
 
 
-def needs(periods: Mapping[Trace, int], *, repeats: bool) -> dict[Trace, Need]:
-    """`periods` has kernels in their order, each with the steps from one of its runs to the next."""
-    traces = list(periods)
-    found = {}
-    for n, trace in enumerate(traces):
-        later, next_time = traces[n:], traces[:n] if repeats else []
-        sure = [each for each in later if periods[trace] % periods[each] == 0]
-        sources = dict.fromkeys(source for each in sure for source in each.sources)
-        sure += [each for each in next_time if periods[each] == 1]
-        ghosts = {source: names for source in sources if (names := read_soon(later, source))}
-        streams = {each.streams for each in traces if each.streams and _touches(trace, each.streams)}
-        found[trace] = Need(ghosts, _ready(later + next_time, sure), streams)
-    return found
+def _ghosts_read(trace: Trace, visits: Particles | None) -> list[Cargo]:
+    names = {source: names for source, (_, names) in trace.sources.items()}
+    if visits:
+        names[visits] = _read_of_itself(trace, visits)
+    found: list[Cargo] = [(particles, name) for particles, each in names.items() for name in sorted(each)]
+    return [*found, trace.halo] if trace.halo else found
+
+
+def _is_changed(cargo: Cargo, stage: Stage, task: Task) -> bool:
+    writes = task.trace.writes if task.trace else set()
+    if not isinstance(cargo, NodeHalo):
+        items, name = cargo
+        return (items.name, name) in writes or (isinstance(stage, Sort) and stage.on is items)
+    may_set_parameters = not task.trace or bool(task.subtotal or task.finish)
+    is_read = bool(task.trace and task.trace.halo is cargo)
+    has_lapsed = cargo.lasts == "a task" or (cargo.lasts == "some kernels" and (may_set_parameters or is_read))
+    return has_lapsed or bool(cargo.fields & writes)
+
+
+def needs(step: Sequence[tuple[Stage, Task]], series: Sequence[tuple[Stage, Task]]) -> tuple[list[Need], list[Cargo]]:
+    """Return the need of each task, and all that may be sent, in an order that is the same on every rank."""
+    in_step = [task.trace for _, task in step if task.trace]
+    traces = [*in_step, *(task.trace for _, task in series if task.trace)]
+    visits = {trace: trace.each for trace in traces if trace.spreads}
+    for particles in set(visits.values()):
+        visits |= dict.fromkeys(_visiting_ghosts(in_step, particles), particles) if particles else {}
+    read = {trace: _ghosts_read(trace, visits.get(trace)) for trace in traces}
+    streams = list(dict.fromkeys(trace.streams for trace in traces if trace.streams))
+    everything = list(dict.fromkeys([*streams, *(cargo for each in read.values() for cargo in each)]))
+
+    def need_of(stage: Stage, task: Task) -> Need:
+        changes = frozenset(cargo for cargo in everything if _is_changed(cargo, stage, task))
+        if not (trace := task.trace):  # plain Python may read anything
+            return Need(frozenset(streams if task.needs_host else ()), changes=changes, outdates=changes)
+        particles = visits.get(trace)
+        outdates = frozenset(cargo for cargo in changes if isinstance(cargo, NodeHalo) or cargo[0] is not particles)
+        touched = frozenset(stream for stream in streams if _touches(trace, stream))
+        return Need(touched, frozenset(read[trace]), changes, outdates, trace.streams, particles)
+
+    return [need_of(*each) for each in (*step, *series)], everything

@@ -45,7 +45,6 @@ class ParticleHalo:
         self._particles = particles
         self._sent: dict[int, Array] = {}  # the particles that each neighbour has copies of
         self._counts: dict[int, int] = {}  # of each neighbour's ghosts
-        self.stale: set[str] = set()
 
     def choose(self, borders: Borders, neighbours: Collection[int]) -> None:
         """Settle the ghosts after a sort: a mask, its prefix sum and a gather for each neighbour."""
@@ -63,10 +62,6 @@ class ParticleHalo:
         keys = {rank: space.xp.empty(count, np.int64) for rank, count in self._counts.items()}
         space.send(ranks, {rank: particles.sort_keys[chosen] for rank, chosen in self._sent.items()}, keys)()
         particles.tabulate(frontier, list(keys.values()))
-        self.forget()
 
-    def forget(self) -> None:
-        self.stale = set(self._particles.fields)
-
-    def parcels(self, names: Collection[str]) -> list[Parcel]:
-        return parcels_of(self._particles, sorted(names), self._sent, end_to_end(self._particles.held, self._counts))
+    def parcels(self, names: Iterable[str]) -> list[Parcel]:
+        return parcels_of(self._particles, names, self._sent, end_to_end(self._particles.held, self._counts))
