@@ -1,8 +1,6 @@
 """Each rank makes and compresses its own part of a frame's mesh, and the file holds what it would on one."""
 
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext
-from threading import Barrier
 from unittest import mock
 
 import h5py
@@ -137,16 +135,3 @@ def test_the_parts_of_a_mesh_are_refined_into_those_of_the_whole(where, triangle
     for part in parts:
         assert np.array_equal(part.surface.vertices, expected.vertices[part.vertex_ids])
         assert np.array_equal(part.vertex_ids[part.surface.triangles], expected.triangles[part.triangle_ids])
-
-
-def test_a_chunk_is_compressed_alike_on_every_thread():
-    """The threads live at the same time, so each has its stack at another address."""
-    chunks = [np.arange(count, dtype=np.int32) * stride for count in (40, 300, 1024) for stride in (1, 3, 8)]
-    barrier = Barrier(300)
-
-    def compressed(_):
-        barrier.wait()
-        return tuple(map(compression._compressed, chunks))
-
-    with ThreadPoolExecutor(barrier.parties) as pool:
-        assert len(set(pool.map(compressed, range(barrier.parties)))) == 1

@@ -184,7 +184,7 @@ class Value:
     `eltype` is LLVM's name for the type of a lane. It is not called dtype, because np.mean would take that for NumPy's.
     """
 
-    __slots__ = ("code", "eltype", "factors", "is_factor", "text", "type", "width")
+    __slots__ = ("code", "eltype", "factors", "text", "type", "width")
 
     def __init__(self, code: Emitter, text: str, eltype: str, width: int) -> None:
         self.code = code
@@ -193,7 +193,6 @@ class Value:
         self.width = width
         self.type = eltype if width == 1 else spell(eltype, width)
         self.factors: Sequence[Any] = ()  # set on a product, for fusing
-        self.is_factor = False  # of a product so far
 
     def __str__(self) -> str:
         return f"{self.type} {self.text}"
@@ -268,9 +267,6 @@ class Value:
             if _is_a_half(halved) and (not isinstance(factor, Value) or factor.width == 1):
                 return halved.factors[0] * (factor * 0.5)  # the same bits, with one SIMD product and not two
         product = _multiply(self, other)
-        self.is_factor = True
-        if isinstance(other, Value):
-            other.is_factor = True
         if product.eltype in FLOATS:
             product.factors = (self, other)
         return product

@@ -36,8 +36,6 @@ class Sums:
         with self._code.when(rare[0], rare=True) if may_skip else nullcontext():
             for total, part in parts:
                 before = total.value
-                if isinstance(part, Value) and part.is_factor:
-                    part.factors = ()  # it has been computed anyway, and AMD's adders are apart from its multipliers
                 total.value = where(within, before + part, before)
 
     def add(self, function: Function, returned: Any, within: Any) -> None:
