@@ -1,6 +1,6 @@
 """The `p` of a physics function: numbers that can change with no new compile, and fixed choices."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from copy import copy
 from dataclasses import is_dataclass
 from typing import Any, Self
@@ -171,10 +171,25 @@ def reads_time_step(parameters: Parameters) -> bool:
     return "time_step" in parameters._clock_reads
 
 
+def _members(offer: Any) -> Mapping[str, Any]:
+    return offer if type(offer) is dict else getattr(offer, "__dict__", {}) if is_dataclass(offer) else {}
+
+
+def _state_within(parameters: Parameters) -> Iterator[Array]:
+    """Yield their own state, and that of the parameters and live arrays that they hold, also within an offer."""
+    yield from state_of(parameters).values()
+    for value in (value for name, value in vars(parameters).items() if not name.startswith("_")):
+        for each in value, *_members(value).values():
+            if isinstance(each, Parameters):
+                yield from _state_within(each)
+            elif isinstance(each, LiveArray):
+                yield np.asarray(each)
+
+
 def read_by(code: KernelBuilder, parameters: Parameters) -> list[Array]:
     """Return the state that a kernel reads."""
     read = [buffer.read() for buffer in code.buffers if not buffer.mirror]
-    return [array for array in state_of(parameters).values() if any(np.shares_memory(array, each) for each in read)]
+    return [array for array in _state_within(parameters) if any(np.shares_memory(array, each) for each in read)]
 
 
 def assign(parameters: Parameters, name: str, values: Array) -> None:
@@ -194,8 +209,7 @@ def _read_at_launch(code: KernelBuilder, buffer: Buffer, shape: tuple[int, ...])
 
 def _with_live_arrays(offer: Any, code: KernelBuilder) -> Any:
     """Return a parameter as a kernel sees it. If it is an offer, its live arrays are read at each launch."""
-    members = offer if type(offer) is dict else getattr(offer, "__dict__", {}) if is_dataclass(offer) else {}
-    live = {name: member.traced(code) for name, member in members.items() if isinstance(member, LiveArray)}
+    live = {name: member.traced(code) for name, member in _members(offer).items() if isinstance(member, LiveArray)}
     if not live:
         return offer
     traced = copy(offer)
