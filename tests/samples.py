@@ -11,6 +11,8 @@ from muphys.parallel.balance.balancing import Balancer
 from muphys.parallel.mpi_startup import join
 from muphys.schedule import decomposition
 
+RUBBER = {"density": 1100, "modulus": 3e7, "poisson": 0.3}
+
 
 def vessel():
     case = pipe()
@@ -95,6 +97,57 @@ def blood(**pd):
         "lbm": {"density": 1025, "viscosity": "1.2 mPa*s", "force": [3e7, 0, 0]},
         "pd": {"semi_axes": [4, 4, 1.25], "haematocrit": 0.2, **pd},
     }
+
+
+def harbour():
+    chain = {
+        "at": [0.7, 0.2],
+        "anchor": [0.5, 0],
+        "length": 0.3,
+        "mass_per_length": 1,
+        "diameter": 0.01,
+        "stiffness": 1e4,
+    }
+    lines = [chain | {"model": "catenary"}, chain | {"model": "lumped-mass", "segments": 5}]
+    solids = {
+        "paddle": box([-0.06, 0], [0, 0.4], waves={"height": 0.08, "period": 0.9, "absorb": True, "ramp": 0.02}),
+        "flap": box([0.3, 0.06], [0.38, 0.3], density=400, angular_velocity=[0, 3, 0]),
+        "raft": box([0.7, 0.2], [0.94, 0.28], density=600, moorings=lines, start="equilibrium"),
+        "crate": box([0.75, 0.24], [0.85, 0.3], density=300, velocity=[0.5, -0.3], restitution=0.5),
+        "stone": box([1.1, 0], [1.22, 0.08], density=2500, velocity=[0.1, 0], friction=0.4, static_friction=0.6),
+        "bank": box([1.4, 0], [1.6, 0.12]),
+    }
+    sph = {
+        "joints": {"hinge": {"kind": "hinge", "body": "flap", "at": [0.34, 0.06], "damping": 1, "stops": [-1, 0.02]}},
+        "absorbers": {"stream": {"from": [1, 0], "to": [1.3, 0], "current": [-0.1, 0]}},
+        "openings": {"river": {"face": "+x", "flow": 0.06}, "drain": {"face": "-x", "outfall": True}},
+        "sections": {"mouth": {"at": [1.5, 0], "normal": [-1, 0]}},
+        "manning": 0.03,
+    }
+    water = {"sea": box([0, 0], [1.8, 0.2]), "spill": box([-0.2, 0], [-0.1, 0.1], velocity=[-1, 0])}
+    case = tank_case(water, solids, box([-0.2, 0], [1.8, 0.5], open=["-x", "+x"]), **sph)
+    case["output"] |= {"series_every": 0.005, "every": 0.02}
+    return case
+
+
+def everything():
+    """Mud, water and air, with surface tension and two elastic solids."""
+    mud = {"model": "herschel-bulkley", "yield_stress": 50, "consistency": 20}
+    fluid = {
+        "mud": box([0, 0], [0.5, 0.2], density=1600, viscosity=mud, velocity=[1, 0]),
+        "water": box([0, 0], [1.8, 0.24]),
+        "air": box([0, 0], [1.8, 0.4], density=1.2, viscosity=2e-5),
+    }
+    probes = {"tip": {"at": [0.56, 0.3], "field": "displacement"}, "level": {"at": [1.5, 0], "field": "elevation"}}
+    case = tank_case(
+        fluid, {}, box([0, 0], [1.8, 0.4]), probes=probes, viscosity=1e-3, surface_tension=2, contact_angle=1
+    )
+    case["elastic"] = {
+        "flap": box([0.52, 0], [0.6, 0.3], **RUBBER, clamped=box([0, -1], [1, 0])),
+        "raft": box([0.6, 0.2], [1.4, 0.28], **RUBBER, velocity=[-1, 0]),
+    }
+    case["output"] |= {"series_every": 0.002, "every": 0.005}
+    return case
 
 
 CASES = {case.__name__: case for case in (vessel, heartbeat, channel, splash, slope, spill, settling, nested, quick)}

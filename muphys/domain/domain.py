@@ -13,7 +13,7 @@ from muphys.case.settings import settings_in
 from muphys.case.shapes import Placed
 from muphys.case.tables import REST
 from muphys.case.units import show_point
-from muphys.domain.decomposition.collectives import global_maxima, global_sums, once
+from muphys.domain.decomposition.collectives import ask_root, global_maxima, global_sums, once
 from muphys.domain.decomposition.ownership import Ownership
 from muphys.domain.decomposition.partitioning import Partitioning
 from muphys.domain.geometry import Geometry
@@ -59,6 +59,12 @@ class Domain:
         """Return a shape of the case, or the domain itself, ready to be filled with points."""
         return self.geometry.region(shape, key, grading)
 
+    def shared_region(
+        self, shape: Placed | None = None, key: Sequence[str] = ("domain", "geometry"), grading: Grading | None = None
+    ) -> Region:
+        """The same as `region`, but every rank must call this, and has as much of the surface as of a `solid`."""
+        return self.geometry.shared_region(shape, key, grading)
+
     def solid(self, shape: Placed, key: Sequence[str]) -> Surface:
         """Return the closed surface of a shape. Every rank must call this, and has as much of it as of `surface`."""
         return self.geometry.solid(shape, key)
@@ -88,6 +94,13 @@ class Domain:
         pieces: list[list[Array]] = []  # of each array, on the root rank
         self.once(lambda: pieces.extend(np.array_split(array, self.ranks.size) for array in make()))
         return self.ranks.scatter(lambda: list(zip(*pieces, strict=True)))
+
+    def ask_root(self, answer: Callable[..., T], *question: Any) -> T:
+        """Return `answer(*question)` for this rank's own question. The root rank calls `answer` for each rank in turn.
+
+        Every rank must call this, and `answer` may call nothing that every rank must.
+        """
+        return ask_root(self.ranks, answer, question)
 
     def total(self, values: Array, by: Array | None = None, groups: int = 1) -> Any:
         """Sum a value for each item of a set or a filling, exactly, over all ranks.

@@ -11,7 +11,7 @@ from muphys.case.loading import Case
 from muphys.case.settings import settings_in
 from muphys.case.shapes import Box, Level, Placed, Sphere, SurfaceFile, Terrain
 from muphys.case.units import show
-from muphys.domain.particles.regions import Grading, Region
+from muphys.domain.particles.regions import Grading, Region, SharedRegion
 from muphys.domain.shared_surface import Releasable, shared_surface
 from muphys.errors import InputError
 from muphys.geometry.generate.shapes import sphere_segments
@@ -28,7 +28,7 @@ class Geometry:
         self.flat = case.domain.geometry.flat
         self.periodic: Array = np.array([axis in case.domain.periodic for axis in "xyz"])
         self._is_whole = any(cast(Any, physics).needs_whole_surface for physics in case.physics.values())
-        self._solids: list[Surface] = []
+        self._solids: list[Surface] = []  # those that this rank is to release
         make = partial(surface_of, case.domain.geometry, spacing=self.spacing)
         try:
             self.surface = shared_surface(make, "[domain] geometry", ranks, whole=self._is_whole)
@@ -52,14 +52,23 @@ class Geometry:
         """Return a shape of the case, or the domain itself, ready to be filled with points."""
         placed = self._checked(shape or self._case.domain.geometry, key)
         surface = self._closed(placed, key) if shape else self.surface
-        axes = np.eye(3) if self.flat and not placed.flat else axes_of(placed)
-        return Region(surface, axes, self.spacing, self.flat, self._ranks, grading)
+        return Region(surface, self._axes(placed), self.spacing, self.flat, self._ranks, grading)
+
+    def shared_region(self, shape: Placed | None, key: Sequence[str], grading: Grading | None) -> Region:
+        placed = self._checked(shape or self._case.domain.geometry, key)
+        surface = self.solid(shape, key) if shape else self.surface
+        return SharedRegion(surface, self._axes(placed), self.spacing, self.flat, self._ranks, grading)
+
+    def _axes(self, placed: Placed) -> Array:
+        return np.eye(3) if self.flat and not placed.flat else axes_of(placed)
 
     def solid(self, shape: Placed, key: Sequence[str]) -> Surface:
         """Return the closed surface of a shape, which the ranks share as they do the domain's."""
         make = partial(self._closed, self._checked(shape, key), key)
-        self._solids.append(shared_surface(make, ".".join(key), self._ranks, whole=self._is_whole))
-        return self._solids[-1]
+        surface = shared_surface(make, ".".join(key), self._ranks, whole=self._is_whole)
+        if not self._ranks.is_root:
+            self._solids.append(surface)
+        return surface
 
     def _checked(self, placed: Placed, key: Sequence[str]) -> Placed:
         """Refuse a shape that does not suit the domain, and fit one that depends on it."""

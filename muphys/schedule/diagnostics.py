@@ -25,7 +25,7 @@ class _Held(NamedTuple):
 class Diagnostics:
     def __init__(self, case_name: str, warnings: Sequence[str], ranks: Ranks) -> None:
         self._name, self._ranks = case_name, ranks
-        self.warnings = list(warnings)
+        self.warnings = ranks.bcast(lambda: list(warnings))  # the root rank alone has seen all of the set-up
         self.told = set[str]()
         self._fresh: list[tuple[int, Violation]] = []
         self._held: list[_Held] = []

@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 from crew import on_ranks
 from devices import ON_THE_GPU, standing_in
+from samples import RUBBER, everything
 from stops import assert_same, run
 from tanks import G, box, fastest, late_mean, tank_case
 
 import muphys
 
 STEPS = 40
-RUBBER = {"density": 1100, "modulus": 3e7, "poisson": 0.3}
 
 
 def test_a_wall_that_holds_water_back_bears_its_thrust_and_bends_as_a_beam(tmp_path):
@@ -50,25 +50,6 @@ def test_a_solid_that_falls_into_a_rigid_one_is_doubtful(tmp_path):
 def test_what_cannot_be_coupled_is_refused(name, sph, words):
     with pytest.raises(muphys.InputError, match=words):
         muphys.Simulation(tank_case(**sph) | {"elastic": {name: box([0.2, 0.3], [0.4, 0.4], **RUBBER)}}, threads=1)
-
-
-def everything():
-    mud = {"model": "herschel-bulkley", "yield_stress": 50, "consistency": 20}
-    fluid = {
-        "mud": box([0, 0], [0.5, 0.2], density=1600, viscosity=mud, velocity=[1, 0]),
-        "water": box([0, 0], [1.8, 0.24]),
-        "air": box([0, 0], [1.8, 0.4], density=1.2, viscosity=2e-5),
-    }
-    probes = {"tip": {"at": [0.56, 0.3], "field": "displacement"}, "level": {"at": [1.5, 0], "field": "elevation"}}
-    case = tank_case(
-        fluid, {}, box([0, 0], [1.8, 0.4]), probes=probes, viscosity=1e-3, surface_tension=2, contact_angle=1
-    )
-    case["elastic"] = {
-        "flap": box([0.52, 0], [0.6, 0.3], **RUBBER, clamped=box([0, -1], [1, 0])),
-        "raft": box([0.6, 0.2], [1.4, 0.28], **RUBBER, velocity=[-1, 0]),
-    }
-    case["output"] |= {"series_every": 0.002, "every": 0.005}
-    return case
 
 
 @pytest.fixture(scope="module")

@@ -1,7 +1,9 @@
 """The root rank reads the surface, and each rank holds only the triangles that it needs, while it needs them."""
 
 import weakref
+from contextlib import contextmanager
 from pathlib import Path
+from types import SimpleNamespace
 from unittest import mock
 
 import numpy as np
@@ -9,18 +11,23 @@ import pytest
 import trimesh
 from crew import outcomes
 from manifold3d import Manifold
-from samples import heartbeat, nested, vessel
+from samples import everything, harbour, heartbeat, nested, slope, splash, vessel
 from stops import assert_same, run
+from tanks import box, tank_case
 
 import muphys
 from muphys import kit
-from muphys.domain import shared_surface
+from muphys.domain import geometry, shared_surface
+from muphys.domain.decomposition.collectives import ask_root
 from muphys.domain.grid import voxelise
 from muphys.domain.grid.keys import Grid
 from muphys.domain.lattice.layers import Layers
+from muphys.domain.particles import filling
 from muphys.geometry import placing
 from muphys.geometry.generate import shapes
 from muphys.parallel.mpi_startup import join
+from muphys_sph.fields import SKIN
+from muphys_sph.setup import sets
 from validation import arteriole
 
 
@@ -140,18 +147,22 @@ def with_cells():
     return case
 
 
-def voxelising(case, out):
-    """Return the result, whether this rank was ever given a whole surface, and the most triangles that it voxelised."""
+@contextmanager
+def releases():
+    """Yield a list that tells, for each surface that this rank releases, whether it had the triangles."""
     release, held = shared_surface.Releasable.release, []
 
     def noted(surface):
         held.append(vars(surface).get("triangles") is not None)
         release(surface)
 
-    with (
-        mock.patch.object(shared_surface.Releasable, "release", noted),
-        mock.patch.object(voxelise, "cuts", wraps=voxelise.cuts) as cuts,
-    ):
+    with mock.patch.object(shared_surface.Releasable, "release", noted):
+        yield held
+
+
+def voxelising(case, out):
+    """Return the result, whether this rank was ever given a whole surface, and the most triangles that it voxelised."""
+    with releases() as held, mock.patch.object(voxelise, "cuts", wraps=voxelise.cuts) as cuts:
         result = run(case, out, 2)
     return result, any(held), max(len(call.args[0].triangles) for call in cuts.call_args_list)
 
@@ -165,6 +176,117 @@ def test_no_rank_but_the_root_has_the_whole_surface_of_a_lattice(make, tmp_path)
     assert_same(alone, results[0])
     if make is upright:
         assert 0 < max(triangles[1:]) < 0.5 * whole
+
+
+def valley(folder):
+    """A river runs into a lake on a terrain, with all that asks for the ground."""
+    x, y = np.meshgrid(np.arange(48.1), np.arange(12.1))
+    ground = np.column_stack([x.ravel(), y.ravel(), (0.1 * (y - 6) ** 2 + 0.02 * x).ravel()])
+    np.savetxt(folder / "valley.xyz", ground)
+    terrain = {"shape": "terrain", "file": str(folder / "valley.xyz"), "open": ["-x", "+z"]}
+    return tank_case(
+        {"lake": {"level": 3}},
+        {"pier": box([20, 5, -1], [23, 7, 5])},
+        terrain,
+        probes={"shore": {"at": [30, 10], "field": "runup"}},
+        spacing=0.8,
+        openings={"river": {"face": "-x", "flow": 5}},
+        sections={"cut": {"at": [10, 6, 1], "normal": [1, 0, 0]}},
+        manning=0.03,
+    )
+
+
+def with_a_plate(**sph):
+    solids = {"plate": box([0.3, 0], [0.31, 0.4]), "raft": box([0.1, 0.25], [0.2, 0.35], density=500)}
+    return tank_case(solids=solids, probes={"sensor": {"at": [0, 0.1], "field": "pressure", "area": 1e-3}}, **sph)
+
+
+def turned():
+    """Each rank's layers are oblique."""
+    case = splash() | {"probes": {}}
+    case["domain"]["geometry"] |= {"rotate": [0, 0, 40]}
+    case["sph"] |= {"fluid": {"water": {"level": 0.17}}, "solids": {}}
+    return case
+
+
+LIQUIDS = {
+    "valley": valley,
+    "harbour": lambda _: harbour(),
+    "elastic": lambda _: everything(),
+    "slope": lambda _: slope(),
+    "turned": lambda _: turned(),
+    "segments": lambda _: with_a_plate(walls="semi-analytical"),
+    "refined": lambda _: with_a_plate(refinement={"zone": box([0.25, 0.1], [0.4, 0.3])}),
+}
+
+
+def lining(case, out):
+    """Return the result, and what this rank had of the surfaces.
+
+    That is whether it had any triangles, how many skins it made, the most points on them by which it filled a shape,
+    and the particles of the skin that it made.
+    """
+    with (
+        releases() as held,
+        mock.patch.object(geometry, "surface_of", wraps=geometry.surface_of) as reading,
+        mock.patch.object(kit.Region, "_joined", autospec=True, side_effect=kit.Region._joined) as skins,
+        mock.patch.object(filling, "_measured", wraps=filling._measured) as measuring,
+        mock.patch.object(sets, "Particles", wraps=kit.Particles) as making,
+    ):
+        result = run(case, out, 2)
+    borders = max(call.args[3].n for call in measuring.call_args_list)
+    (discs,) = (len(call.args[2]) for call in making.call_args_list if call.args[0] == SKIN)
+    triangles = any(held) or reading.called
+    return result, SimpleNamespace(triangles=triangles, skins=skins.call_count, borders=borders, discs=discs)
+
+
+@pytest.mark.parametrize("name", LIQUIDS)
+def test_no_rank_but_the_root_has_a_whole_surface_or_skin_of_a_liquid(name, tmp_path):
+    case = LIQUIDS[name](tmp_path)
+    alone, whole = lining(case, tmp_path / "one")
+    results, (root, *others) = zip(*outcomes(3, lining, case, tmp_path / "three"), strict=True)
+    assert_same(alone, results[0])
+    assert root.triangles and root.skins == whole.skins
+    for seen in others:
+        assert not seen.triangles and seen.skins == 0
+        assert 0 < seen.borders < (0.5 if name == "valley" else 0.9) * whole.borders
+        assert abs(seen.discs - whole.discs / 3) < 1
+
+
+def asking():
+    """Return this rank's answer, and the questions that it answered."""
+    ranks, asked = join(), []
+
+    def answer(number, word):
+        asked.append(number)
+        return word * number
+
+    return ask_root(ranks, answer, (ranks.rank + 1, "ab")), asked
+
+
+def test_the_root_rank_answers_each_ranks_own_question():
+    assert outcomes(3, asking) == [("ab", [1, 2, 3]), ("abab", []), ("ababab", [])]
+
+
+def test_a_plugin_beside_a_liquid_may_ask_for_the_triangles_though_it_said_that_it_would_not(tmp_path):
+    case = in_a_ball(tmp_path)
+    del case["lbm"]
+    case["domain"]["spacing"] = 2e-4
+    case["sph"] = {"density": 1000, "fluid": {"water": {"level": 0}}}
+    root, *others = outcomes(3, watched, case, tmp_path / "out", "corners", whole=False)
+    assert root == (1, False, True) and others == [(2, False, True)] * 2
+
+
+def warnings_of(case):
+    with muphys.Simulation(case, threads=1) as simulation:
+        return simulation.warnings
+
+
+def test_every_rank_has_the_warnings_that_the_root_gave_at_set_up():
+    case = tank_case(solids={"blade": box([0.3, 0.1], [0.31, 0.4], density=500)})
+    alone = warnings_of(case)
+    assert any("is thinner than" in warning for warning in alone)
+    assert outcomes(3, warnings_of, case) == [alone] * 3
 
 
 def inside_own_layers(surface, grid):

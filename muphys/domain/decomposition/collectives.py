@@ -1,6 +1,6 @@
 """Sums, maxima and orders over all ranks, with the same bits for any number of ranks."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -27,6 +27,15 @@ def once(ranks: Ranks, make: Callable[[], T]) -> T:
     if isinstance(made, InputError):
         raise made
     return made
+
+
+def ask_root(ranks: Ranks, answer: Callable[..., T], question: Sequence[Any]) -> T:
+    """Return `answer(*question)`, as the root rank finds it. The ranks take turns, so it has one question at a time."""
+    replies: dict[int, T] = {}
+    for turn in range(ranks.size):
+        asked = ranks.sparse_alltoall({0: question} if turn == ranks.rank else {})
+        replies |= ranks.sparse_alltoall({sender: answer(*each) for sender, each in asked.items()})
+    return replies[0]
 
 
 def global_sums(ranks: Ranks, values: Array, group: Array, groups: int) -> Array:

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from muphys.arrays import Array, even_edges
+from muphys.domain.grid.keys import SIDE, unpack
 from muphys.domain.grid.runs import Runs, united
 from muphys.domain.particles.regions import SLAB, Grading, Region, runs_of
 
@@ -59,23 +60,41 @@ def _measured(
     return list(map(np.concatenate, zip(*parts, strict=True)))
 
 
+def _near_boxes(points: Array, region: Region, boxes: Sequence[tuple[Array, Array]], distance: float) -> list[Array]:
+    """For each box, from its first cell to its last, return the points that may be within a distance of a centre."""
+    to_cells = np.linalg.pinv(region.cell_vectors)
+    places = (points - region.centres(np.zeros(1, np.int64))) @ to_cells
+    reach = distance * np.linalg.norm(to_cells, axis=0) + 1
+    return [points[np.all((places > first - reach) & (places < last + reach), axis=1)] for first, last in boxes]
+
+
 def fill(
     region: Region,
     cells: Runs,
     counts: Callable[[Array], Array],
-    borders: KDTree,
+    borders: KDTree | Callable[[], KDTree],
     mend: Callable[[Array, Array, float], tuple[Array, Array]] | None = None,
     grading: Grading | None = None,
 ) -> Filling:
     """Measure the part of each cell in which `counts(points)` holds.
 
-    `borders` holds points about a cell apart on every surface at which that answer changes.
+    `borders` holds points about a cell apart on every surface at which that answer changes. If it is a function that
+    returns them, the root rank alone calls it, and sends each rank those near its own cells.
     `mend(centres, volumes, size)` returns the two changed, with a volume of zero for a point to drop. It is called for
     each size of cell. What it does to a point must depend only on the points within MARGIN cells, and on their order.
-    `grading` takes the place of the region's own, and may not be finer.
+    `grading` takes the place of the region's own, and may not be finer. The root rank alone asks it.
     """
     ranks = region.ranks
     near = 1.5 * float(np.linalg.norm(region.cell_vectors, axis=1).max())
+
+    def borders_of(region: Region, cells: Runs) -> KDTree:
+        if isinstance(borders, KDTree):
+            return borders
+        if ranks.size == 1:
+            return borders()
+        ends = unpack(np.concatenate([cells.starts, cells.stops - 1]))
+        boxes = ranks.allgather((ends.min(axis=0, initial=SIDE), ends.max(axis=0, initial=-SIDE)))
+        return KDTree(ranks.scatter(lambda: _near_boxes(borders().data, region, boxes, near)))
 
     def filled(region: Region, cells: Runs, size: float) -> Filling:
         profiles = [cells.profile(axis) for axis in range(3)]
@@ -83,7 +102,7 @@ def fill(
         low, high = even_edges(profiles[axis], ranks.size)[ranks.rank : ranks.rank + 2]
         margin = MARGIN if mend and low < high else 0
         some = cells.between(axis, low - margin, high + margin)
-        keys, centres, volumes = _measured(region, some, counts, borders, near)
+        keys, centres, volumes = _measured(region, some, counts, borders_of(region, some), near)
         if mend:
             centres, volumes = mend(centres, volumes, size)
         kept = (volumes > 0) & (cells.between(axis, low, high).holding(keys) >= 0)

@@ -8,7 +8,7 @@ With a grading, cells are halved along each side where it asks, so that fine and
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from copy import copy
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +28,7 @@ SAMPLES = 4
 STRETCH = 1.1  # the most by which a cell that may be halved is wider than the spacing
 SLAB = 1 << 15  # cells at once
 SPARE = 32  # cells before the shape begins, which keep every coordinate positive
+SHARED = "size", "moments", "_fine"  # the cached properties of a region that are sent to every rank
 UNIT_GRID = Grid(np.zeros(3), 1.0, (0, 0, 0))
 
 
@@ -68,19 +69,32 @@ class Region:
         self.surface, self.flat, self._axes, self.ranks = surface, flat, axes, ranks
         self.grading = grading
         self._parts = np.array([2, 1 if flat else 2, 2])
-        self._anchor = surface.vertices[0] * [1, not flat, 1]
-        local = (surface.vertices - self._anchor) @ axes
-        size = np.ptp(local, axis=0)
+        self._anchor, least, most = self._span()
+        size = most - least
         counts = np.maximum(np.round(size / spacing), 1)
         if grading:  # a small shape would keep its stretch in the finest cells
             counts = np.maximum(counts, np.ceil(size / (STRETCH * spacing)))
         self.cell = np.where(size > 1e-3 * spacing, size / counts, spacing)
-        self._low = local.min(axis=0) - SPARE * self.cell
+        self._low = least - SPARE * self.cell
         self._low -= (counts * self.cell - size) / 2
         self._samples = np.array([SAMPLES, 1 if flat else SAMPLES, SAMPLES])
         if flat:  # one cell, so deep that its middle is the only row within the shape
-            self.cell[1] = 4 * np.abs(local[:, 1]).max() + spacing
+            self.cell[1] = 4 * max(-least[1], most[1]) + spacing
             self._low[1] = -self.cell[1] / 2
+
+    def _span(self) -> tuple[Array, Array, Array]:
+        """Return a point of the shape, and its least and greatest distances from there along its own axes."""
+        anchor = self.surface.vertices[0] * [1, not self.flat, 1]
+        local = (self.surface.vertices - anchor) @ self._axes
+        return anchor, local.min(axis=0), local.max(axis=0)
+
+    def share(self) -> None:
+        """Send every rank what `contains`, `size` and `moments` need, so that none but the root needs triangles.
+
+        Every rank must call this. It voxelises the shape, so refuse one that is too large first.
+        """
+        if self.ranks.size > 1:
+            vars(self).update(self.ranks.bcast(lambda: {name: getattr(self, name) for name in SHARED}))
 
     @property
     def cell_volume(self) -> float:
@@ -98,18 +112,23 @@ class Region:
         return self._halved(self.grading.most) if self.grading else self
 
     def leaves(self, cells: Runs, grading: Grading | None) -> Iterator[tuple["Region", Runs]]:
-        """Cut these cells up. Yields the shape with cells of each size, from the coarsest, and which of them remain."""
-        corners = pack(np.argwhere(np.ones(self._parts)))
+        """Cut these cells up. Yields the shape with cells of each size, from the coarsest, and which of them remain.
+
+        Every rank must call this, but the root alone asks the grading.
+        """
         for level in range(grading.most if grading else 0):
             assert grading
             region = self._halved(level)
-            slabs = (slab.keys() for slab in cells.slabs(SLAB))
-            cut = np.concatenate(
-                [corners[:0], *(keys[grading.halvings(region.centres(keys)) > level] for keys in slabs)]
-            )
-            yield region, cells - runs_of(cut)
-            cells = runs_of(np.sort((pack(unpack(cut) * self._parts)[:, None] + corners).ravel()))
+            remaining, cells = self.ranks.bcast(partial(region._cut, cells, grading, level))
+            yield region, remaining
         yield self._finest, cells
+
+    def _cut(self, cells: Runs, grading: Grading, level: int) -> tuple[Runs, Runs]:
+        """Return those of these cells that remain, and the parts of the others."""
+        corners = pack(np.argwhere(np.ones(self._parts)))
+        slabs = (slab.keys() for slab in cells.slabs(SLAB))
+        cut = np.concatenate([corners[:0], *(keys[grading.halvings(self.centres(keys)) > level] for keys in slabs)])
+        return cells - runs_of(cut), runs_of(np.sort((pack(unpack(cut) * self._parts)[:, None] + corners).ravel()))
 
     def _leaf_keys(self, finest: Array) -> Array:
         """Name the cell that remains at each of some places, which are given in the finest cells."""
@@ -128,7 +147,7 @@ class Region:
         """The edges of a cell, as rows."""
         return (self._axes * self.cell * [1, not self.flat, 1]).T
 
-    @property
+    @cached_property
     def size(self) -> tuple[float, float]:
         """The volume and the area. In 2-D they are for each metre of depth, and only rough."""
         depth = np.ptp(self.surface.vertices[:, 1]) if self.flat else 1.0
@@ -259,3 +278,10 @@ class Region:
                 parts.append(Skin(centres, normals / sizes[:, None], sizes if closed else total, marks[2, heads]))
         empty = Skin(np.zeros((0, 3)), np.zeros((0, 3)), np.zeros(0), np.zeros(0, int))
         return Skin(*map(np.concatenate, zip(empty, *parts, strict=True)))
+
+
+class SharedRegion(Region):
+    """Every rank makes it at the same time, and the root alone looks at the surface to fit the cells."""
+
+    def _span(self) -> tuple[Array, Array, Array]:
+        return self.ranks.bcast(super()._span)

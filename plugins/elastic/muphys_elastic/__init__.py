@@ -9,6 +9,7 @@ from muphys_elastic.settings import ElasticSettings
 
 class ElasticSolids(ElasticSettings):
     takes = ("fluid",)  # only to refuse it
+    needs_whole_surface = False
 
     def model(self, domain: Domain) -> Model:
         if "fluid" in domain.offers:

@@ -2,7 +2,21 @@
 
 import numpy as np
 
-from muphys.kit import Domain, Extent, Pair, PairSum, Parameters, Particles, Vector, dot, maximum, minimum, sqrt, where
+from muphys.kit import (
+    Array,
+    Domain,
+    Extent,
+    Pair,
+    PairSum,
+    Parameters,
+    Particles,
+    Vector,
+    dot,
+    maximum,
+    minimum,
+    sqrt,
+    where,
+)
 from muphys_elastic import fields
 from muphys_elastic.fields import Constants, Node
 
@@ -12,11 +26,15 @@ STIFFNESS = 0.25  # k Δt² / m; the damping makes 1 unstable, and a node may to
 
 
 def wall_set(domain: Domain, extent: Extent) -> Particles:
-    skin = domain.region().skin
-    is_wall = ~np.isin(skin.patches, [face.number for face in domain.open_faces])
-    is_wall &= np.abs(skin.normals * domain.periodic).max(axis=1) < 0.999
-    walls = Particles(WALLS, extent, skin.centres[is_wall])
-    walls.declare(fields.NORMAL, -skin.normals[is_wall])
+    def discs() -> tuple[Array, Array]:
+        skin = domain.region().skin
+        is_wall = ~np.isin(skin.patches, [face.number for face in domain.open_faces])
+        is_wall &= np.abs(skin.normals * domain.periodic).max(axis=1) < 0.999
+        return skin.centres[is_wall], -skin.normals[is_wall]
+
+    centres, normals = domain.scatter(discs)
+    walls = Particles(WALLS, extent, centres, domain.share(len(centres))[0])
+    walls.declare(fields.NORMAL, normals)
     return walls
 
 

@@ -120,9 +120,11 @@ def _node_set(
 
 def solid_model(solids: Mapping[str, Solid], domain: Domain) -> Model:
     is_wet = SOLID in domain.wanted
-    regions = {name: domain.region(solid.form, ["elastic", name]) for name, solid in solids.items()}
-    meshes = {name: _meshed(name, solid, regions[name], domain) for name, solid in solids.items()}
-    _check_places(meshes, regions, domain)
+    regions = {name: domain.shared_region(solid.form, ["elastic", name]) for name, solid in solids.items()}
+    meshes = domain.once(lambda: {name: _meshed(name, solid, regions[name], domain) for name, solid in solids.items()})
+    domain.once(lambda: _check_places(meshes, regions, domain))
+    for region in regions.values():
+        region.share()
     constants = {name: _constants_of_cells(mesh, solids[name]) for name, mesh in meshes.items()}
     joined = {key: np.concatenate([each[key] for each in constants.values()]) for key in constants[next(iter(solids))]}
     firsts = np.cumsum([0, *(len(mesh.points) for mesh in meshes.values())])
@@ -151,11 +153,13 @@ def solid_model(solids: Mapping[str, Solid], domain: Domain) -> Model:
         contact_step=longest_step,
     ).declare(state=["pass_length", "passes_left", "low", "high", "contact_step", "liquid_gravity"])
     probes = measurements.probing(nodes, list(meshes.values()), domain, is_alone=not is_wet)
-    beforehand = [
-        check
-        for name, mesh in meshes.items()
-        for check in _resolution(name, mesh, constants[name]["volume"], regions[name], domain)
-    ]
+    beforehand = domain.once(
+        lambda: [
+            check
+            for name, mesh in meshes.items()
+            for check in _resolution(name, mesh, constants[name]["volume"], regions[name], domain)
+        ]
+    )
     offer = Solids(
         nodes,
         regions,

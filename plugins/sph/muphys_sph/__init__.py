@@ -11,6 +11,7 @@ from muphys_sph.setup.starter import lake_starter, tank_starter
 
 class SmoothedParticles(LiquidSettings):
     takes = (SOLID,)
+    needs_whole_surface = False
 
     def model(self, domain: Domain) -> Model:
         return liquid_model(self, domain)

@@ -3,7 +3,6 @@
 from functools import partial
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from muphys.kit import Domain, Model, Stored, norm, show
 from muphys_sph.bodies import elastic_loads
@@ -47,11 +46,11 @@ from muphys_sph.seas.figures import figures_of
 from muphys_sph.seas.records import Records
 from muphys_sph.settings.liquid import LiquidSettings
 from muphys_sph.setup import defaults, materials
-from muphys_sph.setup.initial_condition import free_surface, initial_liquid, leaves_room
+from muphys_sph.setup.initial_condition import FreeSurface, initial_liquid, leaves_room
 from muphys_sph.setup.parameters import parameters_of
 from muphys_sph.setup.sets import extent_of, face_set, fluid_set, moving_sets, skin_set, wall_set
 from muphys_sph.step import Step
-from muphys_sph.walls.plates import find_plates
+from muphys_sph.walls.plates import Plates
 
 
 def liquid_model(settings: LiquidSettings, domain: Domain) -> Model:
@@ -62,8 +61,11 @@ def liquid_model(settings: LiquidSettings, domain: Domain) -> Model:
     elastic = elastic_loads.solids_in(settings, domain)
     drawn = Scene(settings, domain, cutoff, list(elastic.regions.values()) if elastic else ())
     falling = gravity * ~domain.periodic
-    shapes = {n: domain.region(x.form, ["sph", "fluid", n], drawn.tank.grading) for n, x in settings.fluid.items()}
-    defaults.check_room(list(shapes.values()), drawn)
+    shapes = {
+        n: domain.shared_region(x.form, ["sph", "fluid", n], drawn.tank.grading) for n, x in settings.fluid.items()
+    }
+    domain.once(partial(defaults.check_room, list(shapes.values()), drawn))
+    drawn.share(*shapes.values())
     bounds = domain.surface.bounds
     liquids = [shape for shape, is_gas in zip(shapes.values(), mixture.is_gas, strict=True) if not is_gas]
     still = StillLiquid(liquids, settings.density * mixture.density_ratio[~mixture.is_gas], bounds[1, 2])
@@ -76,13 +78,13 @@ def liquid_model(settings: LiquidSettings, domain: Domain) -> Model:
     seas = [*(paddle.sea for paddle in bodies.paddles.values()), *filter(None, sponges.seas)]
     records = Records(seas, scene, still, sponges.starts, list(settings.joints))
     outfalls = outfalls_of(settings, domain)
-    sections = planes_of(settings.sections, domain)
+    sections = domain.once(lambda: planes_of(settings.sections, domain))
     motion = settings.motion and prescribed_motion_of(settings.motion, scene.tank.centre, domain, ["sph", "motion"])
     boundaries = open_boundaries_of(settings, scene, shapes, mixture.density_ratio, level)
     held = [boundary.first_pressure() for boundary in boundaries if not boundary.drives]
-    air = free_surface(list(shapes.values()), scene)
+    air = FreeSurface(list(shapes.values()), scene)
     lets_air_in = len(boundaries) < len(domain.open_faces) or any(x.settings.level is not None for x in boundaries)
-    enclosed = not (len(air) or lets_air_in or leaves_room(list(shapes.values()), scene))
+    enclosed = not (air.exists or lets_air_in or domain.once(partial(leaves_room, list(shapes.values()), scene)))
     datum = min(held) if held and enclosed else 0.0  # the liquid starts at it
 
     def driven_speed(duration: float) -> float:
@@ -93,9 +95,9 @@ def liquid_model(settings: LiquidSettings, domain: Domain) -> Model:
             speeds.append(motion.greatest_speed(bounds, np.ptp(bounds, axis=0).max(), duration))
         return max([bodies.greatest_speed(falling, level, duration), *speeds, *map(norm, sponges.currents)])
 
-    driven = defaults.over_the_run(driven_speed, domain.duration)
+    driven = domain.once(lambda: defaults.over_the_run(driven_speed, domain.duration))
     derived, relaxes = defaults.with_defaults(settings, heavy, scene, gravity, mixture, driven)
-    plates = find_plates(scene)
+    plates = Plates(scene)
     extent = extent_of(scene, gravity)
     whole = settings.model_copy(update=derived | {"background_pressure": settings.background_pressure + datum})
     stiffnesses = materials.stiffnesses_of(whole, mixture, liquid, list(shapes.values()), domain)
@@ -103,17 +105,16 @@ def liquid_model(settings: LiquidSettings, domain: Domain) -> Model:
     lightest = elastic_loads.lightest(elastic, whole.density * (whole.sound_speed or 0) ** 2) if elastic else np.inf
     depth = min(defaults.hydraulic_depth(heavy, scene) if relaxes.any() else np.inf, np.ptp(bounds, axis=0).max())
     constants = materials.material_constants(whole, mixture, stiffnesses, relaxes, least_h, depth, lightest, domain)
-    p = parameters_of(whole, scene, gravity, mixture, constants, plates=len(plates.faces) > 0, enclosed=enclosed)
+    p = parameters_of(whole, scene, gravity, mixture, constants, plates=plates.exist, enclosed=enclosed)
     of_materials = MaterialChecks(whole, mixture, list(shapes.values()), scene, p)
 
     fluid = fluid_set(liquid, mixture, stiffnesses, extent, p)
     if p.delta_plus:
-        distances = KDTree(air).query(liquid.points.centres, distance_upper_bound=10 * cutoff)[0]
-        upkeep.declare_nearness(fluid, distances, p)
+        upkeep.declare_nearness(fluid, air.distances(liquid.points.centres, 10 * cutoff), p)
     step = integrators.longest_step(0, 0, p)
     sizes = liquid.points.sizes
-    del liquid, heavy, shapes, liquids
-    fixed = wall_set(scene, plates, extent, p), skin_set(scene, extent), face_set(scene, plates, extent)
+    del liquid, heavy, shapes, liquids, air
+    fixed = wall_set(scene, plates, extent, p), skin_set(scene, extent)[0], face_set(scene, plates, extent)
     surface = (surface_set(scene, plates, extent, p, moving=False)[0],) if p.delta_plus else ()
     moving = moving_sets(scene, plates, bodies.starts(step), extent, p)
     sets = Sets(fluid, *fixed, surface, moving, (elastic.nodes,) if elastic else ())
@@ -185,7 +186,7 @@ def liquid_model(settings: LiquidSettings, domain: Domain) -> Model:
         counted=sets.solid,
         checks=Checks(
             p,
-            resolution_checks(scene, level - bounds[0, 2], seas),
+            domain.once(lambda: resolution_checks(scene, level - bounds[0, 2], seas)),
             keeps_volume,
             is_undriven,
             [bodies.checks, records.checks, partial(depth_checks, sections, scene)],

@@ -31,7 +31,9 @@ class MaterialChecks:
         free = [scene.solids[name] for name, solid in settings.solids.items() if solid.floats] + scene.elastic
         self._least_body = min((body.size[0] ** (1 / p.dimensions) for body in free), default=0.0)
         sized = zip(names, shapes, strict=True) if p.capillary else ()
-        widths = {name: 2 * p.dimensions * shape.moments.volume / shape.skin.areas.sum() for name, shape in sized}
+        widths = scene.domain.once(
+            lambda: {name: 2 * p.dimensions * shape.moments.volume / shape.skin.areas.sum() for name, shape in sized}
+        )
         self._smallest = min(widths.items(), key=lambda item: item[1], default=("", 0.0))
 
     def __call__(self, series: Mapping[str, Array], ranges: Mapping[str, tuple[float, float]]) -> Iterator[Check]:

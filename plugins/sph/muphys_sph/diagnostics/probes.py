@@ -169,7 +169,9 @@ class Probes:
                 problem = f'there is no field "{field}". {suggestion(field, FIELDS)}'
                 raise domain.refuse(["probes", name, "field"], problem)
             if field not in ("elevation", "runup"):
-                self._points[name] = _face(name, probe.area, scene) if probe.area else _point(name, scene)
+                self._points[name] = (
+                    domain.once(partial(_face, name, probe.area, scene)) if probe.area else _point(name, scene)
+                )
             elif probe.area:
                 raise domain.refuse(["probes", name, "area"], "a gauge is a line, and has none. Remove it.")
             elif field == "runup":

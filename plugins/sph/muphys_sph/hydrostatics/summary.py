@@ -1,6 +1,7 @@
 """Each floating body's draught, metacentric height and natural periods, in words; and its start at equilibrium."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy.linalg import eigh
@@ -120,6 +121,13 @@ def hydrostatics(
     domain = drawn.domain
     solids = dict(settings.solids)
     ground = Ground(drawn)
+
+    def afloat(number: int, name: str, bed: float) -> tuple[Rest | str, str]:
+        centre = rigging.centres[number]
+        statics = Statics(number, rigging, Hull(drawn.solids[name], centre), still.over(centre), -gravity[2])
+        rest = _rest_of(statics, bed)
+        return rest, "" if isinstance(rest, str) else _in_words(statics, rest, drawn, bed)
+
     facts = {}
     for n, (name, solid) in enumerate(settings.solids.items(), start=1):
         if not solid.floats:
@@ -127,16 +135,14 @@ def hydrostatics(
         centre = rigging.centres[n]
         rest: Rest | str = "gravity is not along -z"
         if gravity[2] < 0 and not gravity[:2].any():
-            statics = Statics(n, rigging, Hull(drawn.solids[name], centre), still.over(centre), -gravity[2])
-            bed = ground.heights(centre[None])[0]
-            rest = _rest_of(statics, bed)
+            rest, words = domain.once(partial(afloat, n, name, ground.heights(centre[None])[0]))
         if isinstance(rest, str):
             if solid.start:
                 problem = f"it has no equilibrium afloat, since {rest}. Draw it where it starts, and remove this key."
                 raise domain.refuse(["sph", "solids", name, "start"], problem)
             facts[f"{name} at rest"] = f"not found, since {rest}"
             continue
-        facts[f"{name} at rest"] = _in_words(statics, rest, drawn, bed)
+        facts[f"{name} at rest"] = words
         if solid.start:
             if not rest.is_stable:
                 domain.warn(
@@ -149,4 +155,6 @@ def hydrostatics(
             )
     if not any(solid.start for solid in solids.values()):
         return drawn, facts
-    return Scene(settings.model_copy(update={"solids": solids}), domain, drawn.cutoff), facts
+    scene = Scene(settings.model_copy(update={"solids": solids}), domain, drawn.cutoff)
+    scene.share()
+    return scene, facts

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -188,7 +188,7 @@ def _clear_of_the_walls(ends: Array, inward: Array, scene: Scene) -> Array:
 
     A row that grazed a bank would leave its layer behind the bank's skin, which would then hold it under.
     """
-    skin = scene.skin.select(~scene.moves[scene.skin_bodies] & scene.is_exposed)
+    skin = scene.fixed_skin()
     spacing = scene.domain.spacing
     moves = np.zeros_like(ends)
     gaps, nearest = KDTree(skin.centres).query(ends, distance_upper_bound=spacing)
@@ -232,7 +232,7 @@ def open_boundaries_of(
                 settings=flow,
                 centre=face.centre * keep,
                 inward=inward,
-                points=points + _clear_of_the_walls(points + through, inward, scene),
+                points=points + domain.once(partial(_clear_of_the_walls, points + through, inward, scene)),
                 area=area,
                 foot=foot,
                 level=own,

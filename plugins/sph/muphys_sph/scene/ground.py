@@ -22,17 +22,18 @@ class Ground:
 
     @cached_property
     def _skin(self) -> Skin:
-        scene = self._scene
-        return scene.skin.select(
-            ~scene.moves[scene.skin_bodies] & scene.is_exposed & (scene.skin.normals[:, 2] > STEEPEST)
-        )
+        skin = self._scene.fixed_skin()
+        return skin.select(skin.normals[:, 2] > STEEPEST)
 
     @cached_property
     def _tree(self) -> KDTree:
         return KDTree(self._skin.centres[:, :2])
 
     def heights(self, points: Array) -> Array:
-        """Return its z beneath each point. Beyond the domain it is that of the nearest place."""
+        """Return its z beneath each point, or beyond the domain that of the nearest place. Every rank must ask this."""
+        return self._scene.domain.once(lambda: self._heights(points))
+
+    def _heights(self, points: Array) -> Array:
         skin = self._skin
         domain = self._scene.domain
         if not len(skin.areas):

@@ -1,7 +1,11 @@
-"""The tank and the solids: what is open to the liquid, and the particles that stand for the rest."""
+"""The tank and the solids: what is open to the liquid, and the particles that stand for the rest.
 
-from collections.abc import Sequence
-from functools import cached_property, partial
+Any rank can tell what is at a point. The skins and the linings are the root rank's alone, so they are used only within
+`Domain.once`, `Domain.scatter` or `Domain.ask_root`.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import cache, cached_property, partial
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -21,7 +25,7 @@ class Scene:
         self.cutoff = cutoff
         self.is_delta_plus = settings.is_delta_plus
         self.zones = Zones(settings, domain, cutoff)
-        self.tank = domain.region(grading=self.zones.grading())
+        self.tank = domain.shared_region(grading=self.zones.grading())
         self.settings = settings.solids
         self.solids = {name: self.zones.region(each, ["sph", "solids", name]) for name, each in self.settings.items()}
         self.bodies = {"domain": self.tank, **self.solids}
@@ -29,6 +33,11 @@ class Scene:
         self.moves = np.array([False, *(solid.moves for solid in self.settings.values())])  # for each body
         self._bounds = np.array([body.surface.bounds for body in self.bodies.values()])
         self._low, self._high = domain.surface.bounds
+
+    def share(self, *others: Region) -> None:
+        """Let every rank tell what is at a point. This voxelises the shapes, so check their size first."""
+        for region in *self._regions, *others:
+            region.share()
 
     def _in_period(self, points: Array, margin: float = 0.0) -> Array:
         periodic = self.domain.periodic & [True, not self.domain.flat, True]
@@ -142,10 +151,14 @@ class Scene:
         """For each element of the skin, whether liquid can be in front of it."""
         return ~self.is_solid(self.skin.centres + BESIDE * self.domain.spacing * self.skin.normals)
 
-    def borders(self, *others: Region) -> KDTree:
-        return KDTree(
-            np.concatenate([region.skin.centres for region in (*self.bodies.values(), *self.elastic, *others)])
-        )
+    def fixed_skin(self) -> Skin:
+        """Return the elements of the bodies that do not move, where liquid can be in front of them."""
+        return self.skin.select(~self.moves[self.skin_bodies] & self.is_exposed)
+
+    def borders(self, *others: Region) -> Callable[[], KDTree]:
+        """Return those of a filling, which are found when they are first needed."""
+        regions = *self._regions, *self.elastic, *others
+        return cache(lambda: KDTree(np.concatenate([region.skin.centres for region in regions])))
 
     def is_body(self, number: int, points: Array) -> Array:
         """Where bodies overlap, the space goes to the first. One that moves keeps all of its own."""
@@ -173,8 +186,8 @@ class Scene:
         bodies = self._regions
 
         def filled(n: int) -> Filling:
-            cells = bodies[n].cells_near(self._within_reach(n), self.cutoff)
-            grading = self.zones.behind(self.skins[n], bodies[n].grading)
+            cells = self.domain.once(lambda: bodies[n].cells_near(self._within_reach(n), self.cutoff))
+            grading = self.zones.behind(lambda: self.skins[n], bodies[n].grading)
             return fill(bodies[n], cells, partial(self.is_body, n), borders, grading=grading)
 
         return list(map(filled, numbers))

@@ -5,8 +5,8 @@ errors on a particle's two sides cancel. A jump would push the liquid about even
 """
 
 import math
-from collections.abc import Sequence
-from functools import reduce
+from collections.abc import Callable, Sequence
+from functools import cache, reduce
 from typing import Protocol
 
 import numpy as np
@@ -71,11 +71,13 @@ class Zones:
         self._open_boundaries = [face for face in domain.open_faces if any(face.normal @ out > 0.7 for out in outwards)]
         self.levels = [zone.levels for zone in settings.refinement.values()]
         self.most = max(self.levels, default=0)
-        self.regions = [domain.region(x.form, ["sph", "refinement", name]) for name, x in settings.refinement.items()]
-        self._grids = list(map(self._grid, settings.refinement, self.regions, self.levels))
+        zones = settings.refinement
+        self.regions = [domain.shared_region(x.form, ["sph", "refinement", name]) for name, x in zones.items()]
+        grids = domain.once(lambda: list(map(self._grid, zones, self.regions, self.levels)))
+        self._grids = [(Raster(scales, domain.precision), centre, cell, half) for scales, centre, cell, half in grids]
         self._p = self.parameters(np.zeros(3))
 
-    def _grid(self, name: str, region: Region, levels: int) -> tuple[Raster, Array, float, Array]:
+    def _grid(self, name: str, region: Region, levels: int) -> tuple[Array, Array, float, Array]:
         """Return a zone's scales, and the centre, the cell and the half widths in cells of their raster."""
         domain = self._domain
         spacing = self._domain.spacing
@@ -99,7 +101,7 @@ class Zones:
         for face in self._open_boundaries:
             depths = ((face.centre - nodes) @ face.normal - self._cutoff) / spacing - SPARE
             scales = np.maximum(scales, 1 - SLOPE * depths)
-        return Raster(np.minimum(scales, 1).reshape(shape), domain.precision), centre, cell, half
+        return np.minimum(scales, 1).reshape(shape), centre, cell, half
 
     def parameters(self, origin: Array) -> Parameters:
         """Return those of `scale_of`, for offsets from an origin."""
@@ -127,23 +129,25 @@ class Zones:
 
     def region(self, solid: Solid, key: list[str]) -> Region:
         """A solid that moves is as fine all over as any zone that it may come to. A paddle stays within its height."""
-        region = self._domain.region(solid.form, key, self.grading())
+        region = self._domain.shared_region(solid.form, key, self.grading())
         if not self.most or not solid.moves or solid.sliding:
             return region
         low, high = region.surface.bounds
         stroke = high[2] - low[2] if solid.waves and not self._domain.periodic.any() else math.inf
         near = (np.all(abs((low + high) / 2 - c) < (high - low) / 2 + stroke + x * n) for _, c, x, n in self._grids)
         most = max((levels for levels, is_near in zip(self.levels, near, strict=True) if is_near), default=0)
-        return self._domain.region(solid.form, key, Grading(most, lambda points: np.full(len(points), most)))
+        return self._domain.shared_region(solid.form, key, Grading(most, lambda points: np.full(len(points), most)))
 
-    def behind(self, skin: Skin, grading: Grading | None) -> Grading | None:
+    def behind(self, skin: Callable[[], Skin], grading: Grading | None) -> Grading | None:
         """Return the grading of the wall behind a skin. Only a long cutoff gets deep, so there it can be coarse."""
-        if not (grading and len(skin.areas)):
-            return grading
-        tree = KDTree(skin.centres)
+        if not grading:
+            return None
+        tree = cache(lambda: KDTree(skin().centres))
 
         def fewer(points: Array) -> Array:
-            depths = _across(skin, tree, points)[0]
+            if not len(skin().areas):
+                return grading.halvings(points)
+            depths = _across(skin(), tree(), points)[0]
             return np.minimum(grading.halvings(points), halvings(depths / self._cutoff, grading.most))
 
         return Grading(grading.most, fewer)

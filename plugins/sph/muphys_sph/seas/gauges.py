@@ -42,7 +42,8 @@ def _open_stretches(sea: Sea, scene: Scene, sponges: Array) -> list[tuple[float,
 def stations_of(sea: Sea, scene: Scene, still: StillLiquid, sponges: Array) -> dict[str, Station]:
     """Each is as near to the obstacle as the evanescent modes allow. There is none where it would not fit."""
     found = {}
-    for side, (start, end) in zip(("ahead", "behind"), _open_stretches(sea, scene, sponges), strict=False):
+    stretches = scene.domain.once(lambda: _open_stretches(sea, scene, sponges))
+    for side, (start, end) in zip(("ahead", "behind"), stretches, strict=False):
         room = end - start
         span = min(LAYOUT[-1] * sea.length, room - min(sea.depth, sea.length / 2))
         if span < SHORTEST * sea.length:

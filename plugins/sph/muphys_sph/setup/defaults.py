@@ -91,10 +91,14 @@ def check_room(liquid: list[Region], scene: Scene) -> None:
 def hydraulic_depth(liquid: Liquid, scene: Scene) -> float:
     """The liquid's volume over the area that it wets, which is half a channel's width. With no wall it is infinite."""
     domain = scene.domain
-    if not len(scene.skin.areas):
-        return math.inf
-    gaps = KDTree(liquid.points.centres).query(scene.skin.centres, distance_upper_bound=domain.spacing * 1.5)[0]
-    wetted = scene.skin.areas[domain.greatest(np.isfinite(gaps)) > 0].sum()
+    touched: list[Array] = []  # on the root rank, the elements of the skin that each rank's particles are near
+
+    def note(centres: Array) -> None:
+        gaps = KDTree(centres).query(scene.skin.centres, distance_upper_bound=domain.spacing * 1.5)[0]
+        touched.append(np.flatnonzero(np.isfinite(gaps)))
+
+    domain.ask_root(note, liquid.points.centres)
+    wetted = domain.once(lambda: scene.skin.areas[np.unique(np.concatenate(touched))].sum())
     return float(domain.total(liquid.points.volumes) / wetted) if wetted else math.inf
 
 
@@ -104,9 +108,8 @@ def greatest_speed(settings: LiquidSettings, liquid: Liquid, scene: Scene, gravi
     points = liquid.points
     falling = gravity * ~domain.periodic
     driving = float(np.linalg.norm(gravity * domain.periodic))
-    drop = (domain.surface.vertices @ falling).max() + domain.greatest(
-        product(points.centres, -falling).max(initial=-np.inf)
-    )
+    floor = domain.once(lambda: (domain.surface.vertices @ falling).max())
+    drop = floor + domain.greatest(product(points.centres, -falling).max(initial=-np.inf))
     speed = math.sqrt(2 * max(drop + np.linalg.norm(falling) * domain.spacing / 2, 0))
     laws = [settings.viscosity] if settings.viscosity else [x.viscosity or 0.0 for x in settings.fluid.values()]
     if not (driving and all(laws) and (depth := hydraulic_depth(liquid, scene)) < math.inf):

@@ -1,6 +1,7 @@
 """The liquid at the start: exactly the volume that the case draws, at rest under its own weight."""
 
-from functools import partial
+from collections.abc import Callable
+from functools import cache, cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -36,13 +37,20 @@ def _is_wet(scene: Scene, region: Region, earlier: list[Region], points: Array) 
     return wet
 
 
-def _from_the_wall(scene: Scene, skin: KDTree, points: Array, spacing: float) -> tuple[Array, Array]:
-    """Return which points are close to a wall, and for each of them the way out from it, in spacings."""
-    gaps, nearest = skin.query(points, distance_upper_bound=1.1 * spacing)
-    close = np.flatnonzero(np.isfinite(gaps))
-    offsets = points[close] - scene.skin.centres[nearest[close]]
-    normals = scene.skin.normals[nearest[close]]
-    return close, normals * np.sum(offsets * normals, axis=1, keepdims=True) / spacing
+def _from_the_wall(scene: Scene, skin: Callable[[], KDTree], points: Array, spacing: float) -> tuple[Array, Array]:
+    """Return which points are close to a wall, and for each of them the way out from it, in spacings.
+
+    A tree of only some elements would break ties in another way, so the root rank's tree answers for every rank.
+    """
+
+    def answer(points: Array) -> tuple[Array, Array]:
+        gaps, nearest = skin().query(points, distance_upper_bound=1.1 * spacing)
+        close = np.flatnonzero(np.isfinite(gaps))
+        offsets = points[close] - scene.skin.centres[nearest[close]]
+        normals = scene.skin.normals[nearest[close]]
+        return close, normals * np.sum(offsets * normals, axis=1, keepdims=True) / spacing
+
+    return scene.domain.ask_root(answer, points)
 
 
 def _nearest(points: Array, others: Array, within: float) -> Array:
@@ -52,7 +60,7 @@ def _nearest(points: Array, others: Array, within: float) -> Array:
 
 
 def _settled(
-    least: float, scene: Scene, skin: KDTree, centres: Array, volumes: Array, size: float
+    least: float, scene: Scene, skin: Callable[[], KDTree], centres: Array, volumes: Array, size: float
 ) -> tuple[Array, Array]:
     """Merge each sliver into the nearest particle, keeping all clear of the walls."""
     spacing = scene.domain.spacing * size
@@ -93,7 +101,7 @@ def _heads(
     halves = (np.abs(region.cell_vectors @ up).sum() / 2 for region in regions)
     each = (product(part.centres, up) + half * part.sizes for part, half in zip(parts, halves, strict=True))
     highest = domain.greatest([heights.max(initial=-np.inf) for heights in each])
-    tops = [min((region.surface.vertices @ up).max(), top) for region, top in zip(regions, highest, strict=True)]
+    tops = np.minimum(domain.once(lambda: [(region.surface.vertices @ up).max() for region in regions]), highest)
     for part, top, rests, own in zip(parts, tops, supported, density_ratio, strict=True):
         heights = product(part.centres, up)
         level = np.full(len(part.volumes), top)
@@ -106,15 +114,44 @@ def _heads(
     return heads
 
 
-def free_surface(regions: list[Region], scene: Scene) -> Array:
-    """Return points on the liquid's surface at the start, where it meets neither a solid nor an open boundary."""
-    found = []
-    for region in regions:
-        beside = region.skin.centres + scene.domain.spacing / 4 * region.skin.normals
-        is_free = scene.is_open(beside) & ~scene.in_solid(beside, moving=True)
-        is_free &= ~np.any([other.contains(beside) for other in regions], axis=0)
-        found.append(region.skin.centres[is_free])
-    return np.concatenate(found)
+def _just_outside(region: Region, scene: Scene) -> Array:
+    return region.skin.centres + scene.domain.spacing / 4 * region.skin.normals
+
+
+def _touches_another(region: Region, regions: list[Region], scene: Scene) -> bool:
+    beside = _just_outside(region, scene)
+    return any(other.contains(beside).any() for other in regions if other is not region)
+
+
+class FreeSurface:
+    """The liquid's surface at the start, where it meets neither a solid nor an open boundary."""
+
+    def __init__(self, regions: list[Region], scene: Scene) -> None:
+        self._regions = regions
+        self._scene = scene
+        self.exists = scene.domain.once(lambda: len(self._points) > 0)
+
+    @cached_property
+    def _points(self) -> Array:
+        """The root rank alone has these."""
+        scene = self._scene
+        found = []
+        for region in self._regions:
+            beside = _just_outside(region, scene)
+            is_free = scene.is_open(beside) & ~scene.in_solid(beside, moving=True)
+            is_free &= ~np.any([other.contains(beside) for other in self._regions], axis=0)
+            found.append(region.skin.centres[is_free])
+        return np.concatenate(found)
+
+    def _between(self, low: Array, high: Array) -> Array:
+        return self._points[np.all((self._points >= low) & (self._points <= high), axis=1)]
+
+    def distances(self, points: Array, most: float) -> Array:
+        """Return how far each of this rank's points is from it, or infinity if that is more than `most`."""
+        low = np.array([column.min(initial=np.inf) for column in points.T])
+        high = np.array([column.max(initial=-np.inf) for column in points.T])
+        near = self._scene.domain.ask_root(self._between, low - 1.01 * most, high + 1.01 * most)
+        return KDTree(near).query(points, distance_upper_bound=most)[0]
 
 
 def leaves_room(regions: list[Region], scene: Scene) -> bool:
@@ -130,14 +167,14 @@ def initial_liquid(shapes: dict[str, Region], scene: Scene, gravity: Array, dens
     spacing = scene.domain.spacing
     regions = list(shapes.values())
     borders = scene.borders(*regions)
-    skin = KDTree(scene.skin.centres)
+    skin = cache(lambda: KDTree(scene.skin.centres))
     parts = []
     supported = []
     for n, (name, region) in enumerate(shapes.items()):
         least = SMALLEST * max(region.cell_volume, spacing ** (2 if domain.flat else 3))
         is_wet = partial(_is_wet, scene, region, regions[:n])
         settled = partial(_settled, least, scene, skin)
-        parts.append(fill(region, region.cells_within(), is_wet, borders, settled))
+        parts.append(fill(region, domain.once(region.cells_within), is_wet, borders, settled))
         if parts[-1].total == 0:
             cause = "it is too thin, or lies outside the domain or inside a solid"
             problem = f"it holds no particle at a spacing of {show(spacing, 'm')}: {cause}"
@@ -146,10 +183,7 @@ def initial_liquid(shapes: dict[str, Region], scene: Scene, gravity: Array, dens
             )
         # Liquid that touches neither a wall nor other liquid is in free fall, and has no pressure.
         on_a_wall = domain.greatest(len(_from_the_wall(scene, skin, parts[-1].centres, spacing)[0]))
-        beside = region.skin.centres + spacing / 4 * region.skin.normals
-        supported.append(
-            bool(on_a_wall or any(other.contains(beside).any() for other in regions if other is not region))
-        )
+        supported.append(bool(on_a_wall or domain.once(partial(_touches_another, region, regions, scene))))
     numbers = np.repeat(np.arange(len(parts), dtype=np.int16), [len(part.volumes) for part in parts])
     return Liquid(
         joined(parts), np.concatenate(_heads(parts, regions, supported, gravity, domain, density_ratio)), numbers

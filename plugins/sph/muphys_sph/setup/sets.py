@@ -1,11 +1,12 @@
 """Making the particle sets, with their fields at the start."""
 
 from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from muphys.kit import Array, Extent, Filling, Parameters, Particles, joined
+from muphys.kit import Array, Extent, Filling, Parameters, Particles, Skin, joined
 from muphys_sph import fields
 from muphys_sph.bodies import moving_particles
 from muphys_sph.bodies.prescribed_motion import Pose
@@ -16,7 +17,7 @@ from muphys_sph.scene.scene import Scene
 from muphys_sph.setup.initial_condition import Liquid
 from muphys_sph.setup.materials import Mixture, Stiffnesses
 from muphys_sph.walls import contact, ghosts
-from muphys_sph.walls.plates import FACING, LAYER, SIDE, Plates
+from muphys_sph.walls.plates import FACING, LAYER, SIDE, Layout, Plates
 from muphys_sph.walls.semi_analytical import SPH_ACCELERATION, segment_set
 
 
@@ -88,13 +89,41 @@ def _orient(walls: Particles, normals: Array, depths: Array) -> None:
 
 def _beneath(scene: Scene, centres: Array, bodies: Array) -> tuple[Array, Array]:
     """Return the normal of each wall particle, and its depth. A moving body has only its own skin."""
-    normals, depths = np.zeros((len(centres), 3)), np.zeros(len(centres))
+
+    @cache
+    def skin_of(number: int) -> tuple[Skin, KDTree]:
+        skin = scene.skins[number] if number else scene.fixed_skin()
+        return skin, KDTree(skin.centres)
+
+    def answer(centres: Array, groups: Array, spacings: Array) -> tuple[Array, Array]:
+        normals, depths = np.zeros((len(centres), 3)), np.zeros(len(centres))
+        for number in np.unique(groups).tolist():
+            own = groups == number
+            normals[own], depths[own] = ghosts.normals_and_depths(centres[own], *skin_of(number), spacings[own])
+        return normals, depths
+
     groups = np.where(scene.moves[bodies], bodies, 0)
-    for number in np.unique(groups).tolist():
-        skin = scene.skins[number] if number else scene.skin.select(~scene.moves[scene.skin_bodies] & scene.is_exposed)
-        own = groups == number
-        normals[own], depths[own] = ghosts.normals_and_depths(centres[own], skin, scene.zones.spacings(centres[own]))
-    return normals, depths
+    return scene.domain.ask_root(answer, centres, groups, scene.zones.spacings(centres))
+
+
+def _hidden(scene: Scene, plates: Plates, centres: Array, bodies: Array) -> Array:
+    """Return, for each wall particle, the strength of the plate that it is in."""
+    tree = cache(lambda: KDTree(scene.skin.centres))
+
+    def answer(centres: Array, bodies: Array) -> Array:
+        nearest = tree().query(centres)[1]
+        return plates.layout.strengths[nearest] * (scene.skin_bodies[nearest] == bodies)
+
+    return scene.domain.ask_root(answer, centres, bodies)
+
+
+def _layers(scene: Scene, plates: Layout) -> list[Array]:
+    """Return the centre, the volume, the body, the normal, the depth and the strength of each layer's particles."""
+    faces = scene.skin.select(plates.elements)
+    volumes = faces.areas * scene.zones.spacings(faces.centres)
+    depths = np.linalg.norm(plates.centres - faces.centres, axis=1)
+    bodies = scene.skin_bodies[plates.elements]
+    return [plates.centres, volumes, bodies, faces.normals, depths, plates.strengths[plates.elements]]
 
 
 def _filled(scene: Scene, *, moving: bool) -> tuple[list[Filling], Array]:
@@ -107,37 +136,37 @@ def wall_set(scene: Scene, plates: Plates, extent: Extent, p: Parameters) -> Par
     if p.segments:
         return segment_set(scene, plates, extent, p, moving=False)[0]
     fillings, bodies = _filled(scene, moving=False)
-    skin = scene.skin
-    count = len(plates.elements)
-    ids = np.arange(count)[scene.domain.portion(count)]
-    elements = plates.elements[ids]
-    layers = skin.select(plates.elements[ids])
-    volumes = layers.areas * scene.zones.spacings(layers.centres)
-    points = joined([*fillings, Filling(plates.centres[ids], volumes, ids, count)])
-    walls = _walls(fields.WALLS, points, np.append(bodies, scene.skin_bodies[elements]), extent, p)
+    layers = scene.domain.scatter(lambda: _layers(scene, plates.layout))
+    layer_centres, layer_volumes, layer_bodies, layer_normals, layer_depths, strengths = layers
+    points = joined([*fillings, Filling(layer_centres, layer_volumes, *scene.domain.share(len(layer_centres)))])
+    centres = points.centres[: len(bodies)]
+    walls = _walls(fields.WALLS, points, np.append(bodies, layer_bodies), extent, p)
     if p.delta_plus:
-        normals, depths = _beneath(scene, points.centres[: len(bodies)], bodies)
-        layer_depths = np.linalg.norm(plates.centres[ids] - layers.centres, axis=1)
-        _orient(walls, np.concatenate([normals, layers.normals]), np.append(depths, layer_depths))
+        normals, depths = _beneath(scene, centres, bodies)
+        _orient(walls, np.concatenate([normals, layer_normals]), np.append(depths, layer_depths))
     if p.plates:
-        nearest = KDTree(skin.centres).query(centres := points.centres[: len(bodies)])[1]
-        hidden = plates.strengths[nearest] * (scene.skin_bodies[nearest] == bodies)
-        walls.declare(LAYER, np.append(-hidden, np.ones(len(layers.areas))))
-        walls.declare(FACING, np.concatenate([0 * centres, plates.strengths[elements, None] * layers.normals]))
+        walls.declare(LAYER, np.append(-_hidden(scene, plates, centres, bodies), np.ones(len(strengths))))
+        walls.declare(FACING, np.concatenate([0 * centres, strengths[:, None] * layer_normals]))
     return walls
 
 
-def skin_set(scene: Scene, extent: Extent, *, moving: bool = False) -> Particles:
-    chosen = scene.moves[scene.skin_bodies] == moving
-    discs = scene.skin.select(chosen)
-    skin = Particles(fields.MOVING_SKIN if moving else fields.SKIN, extent, discs.centres)
-    skin.declare(BODY, scene.skin_bodies[chosen])
-    skin.declare(fields.NORMAL, discs.normals)
-    sides = discs.areas ** (1 if extent.flat else 0.5)
+def skin_set(scene: Scene, extent: Extent, *, moving: bool = False) -> tuple[Particles, Array]:
+    """Return the discs of the fixed bodies, or of the moving ones, and the centres of this rank's."""
+
+    def discs() -> list[Array]:
+        chosen = scene.moves[scene.skin_bodies] == moving
+        some = scene.skin.select(chosen)
+        return [some.centres, some.normals, some.areas, scene.skin_bodies[chosen]]
+
+    centres, normals, areas, bodies = scene.domain.scatter(discs)
+    skin = Particles(fields.MOVING_SKIN if moving else fields.SKIN, extent, centres, scene.domain.share(len(areas))[0])
+    skin.declare(BODY, bodies)
+    skin.declare(fields.NORMAL, normals)
+    sides = areas ** (1 if extent.flat else 0.5)
     finest = scene.domain.spacing * 0.5**scene.zones.most
-    widest = contact.WIDEST * (scene.domain.spacing if moving else scene.zones.spacings(discs.centres))
+    widest = contact.WIDEST * (scene.domain.spacing if moving else scene.zones.spacings(centres))
     skin.declare(fields.RADIUS, contact.DISC * np.clip(sides, 0.5 * finest, widest))
-    return skin
+    return skin, centres
 
 
 def moving_sets(
@@ -158,9 +187,9 @@ def moving_sets(
         if p.plates:
             walls.declare(LAYER, 0)
             walls.declare(FACING, 0)
-    skin = skin_set(scene, extent, moving=True)
     moving_particles.attach(walls, centres, poses)
-    moving_particles.attach(skin, scene.skin.centres[scene.moves[scene.skin_bodies]], poses)
+    skin, centres = skin_set(scene, extent, moving=True)
+    moving_particles.attach(skin, centres, poses)
     if not p.delta_plus:
         return walls, skin
     surface, centres = surface_set(scene, plates, extent, p, moving=True)
@@ -169,8 +198,12 @@ def moving_sets(
 
 
 def face_set(scene: Scene, plates: Plates, extent: Extent) -> Particles:
-    thin = scene.skin.select(plates.faces)
-    faces = Particles(fields.FACES, extent, thin.centres)
-    faces.declare(fields.NORMAL, thin.normals)
-    faces.declare(FACING, plates.strengths[plates.faces, None] * thin.normals)
+    def thin() -> list[Array]:
+        chosen = plates.layout.faces
+        return [scene.skin.centres[chosen], scene.skin.normals[chosen], plates.layout.strengths[chosen]]
+
+    centres, normals, strengths = scene.domain.scatter(thin)
+    faces = Particles(fields.FACES, extent, centres, scene.domain.share(len(centres))[0])
+    faces.declare(fields.NORMAL, normals)
+    faces.declare(FACING, strengths[:, None] * normals)
     return faces

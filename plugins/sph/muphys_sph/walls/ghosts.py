@@ -20,11 +20,11 @@ GAS_WEIGHT = 0.01
 LEAST_HEIGHT = 0.35  # spacings: the liquid is taken to be at least this far from the wall
 
 
-def normals_and_depths(points: Array, skin: Skin, spacings: Array) -> tuple[Array, Array]:
+def normals_and_depths(points: Array, skin: Skin, tree: KDTree, spacings: Array) -> tuple[Array, Array]:
     """Return the normal of the skin over each point, and the depth below it. In a corner both faces count."""
     if not len(points):
         return np.zeros((0, 3)), np.zeros(0)
-    distances, nearest = KDTree(skin.centres).query(points, range(1, min(NEAREST, len(skin.areas)) + 1))
+    distances, nearest = tree.query(points, range(1, min(NEAREST, len(skin.areas)) + 1))
     weights = np.exp((distances[:, :1] ** 2 - distances**2) / (BLEND * spacings[:, None]) ** 2)
     weights /= weights.sum(axis=1, keepdims=True)
     normals = np.sum(weights[..., None] * skin.normals[nearest], axis=1)

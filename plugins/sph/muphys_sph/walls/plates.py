@@ -7,6 +7,7 @@ the liquid. Either way the space around a particle is filled exactly once. A cas
 """
 
 import math
+from functools import cached_property
 from typing import NamedTuple, Unpack
 
 import numpy as np
@@ -41,7 +42,7 @@ FOOT = 1.3  # spacings: the radius of the patch that a particle lies over
 PARALLEL = 0.95  # the cosine within which two faces make a plate
 
 
-class Plates(NamedTuple):
+class Layout(NamedTuple):
     faces: Array  # which elements of the scene's skin they are
     strengths: Array  # of every element of the skin
     centres: Array  # of the layers' particles
@@ -99,7 +100,7 @@ def _warn_of_thin_movers(scene: Scene, thin: Array) -> None:
             )
 
 
-def find_plates(scene: Scene) -> Plates:
+def _layout_of(scene: Scene) -> Layout:
     skin = scene.skin
     spacing = scene.domain.spacing
     most = max(scene.cutoff / spacing - 1, 1) * (1 - 1e-3)  # two first layers are a spacing farther apart
@@ -119,7 +120,19 @@ def find_plates(scene: Scene) -> Plates:
     taken = np.zeros(len(centres), bool)  # by another body, which has its own particles there
     for number in np.flatnonzero(~scene.moves).tolist():
         taken |= scene.is_body(number, centres) & (scene.skin_bodies[elements] != number)
-    return Plates(faces, strengths, centres[~taken], elements[~taken])
+    return Layout(faces, strengths, centres[~taken], elements[~taken])
+
+
+class Plates:
+    """Every rank knows whether any exist. Their layout, like the skin, is the root rank's alone."""
+
+    def __init__(self, scene: Scene) -> None:
+        self._scene = scene
+        self.exist = scene.domain.once(lambda: len(self.layout.faces) > 0)
+
+    @cached_property
+    def layout(self) -> Layout:
+        return _layout_of(self._scene)
 
 
 def _over_a_face(i: Particle, j: Disc, pair: Pair, p: Constants) -> tuple[float, float, Vector]:

@@ -16,7 +16,7 @@ from muphys_sph.equations.kernels import Kernel, q_of, weight
 from muphys_sph.fields import BODY, MOVING_WALLS, NORMAL, PRESSURE, WALLS
 from muphys_sph.protocols import Constants, Separation, WallParticle
 from muphys_sph.scene.scene import Scene
-from muphys_sph.walls.plates import LAYER, SIDE, Plates
+from muphys_sph.walls.plates import LAYER, SIDE, Layout, Plates
 
 AREA = Field("area", "m^2")
 SPH_ACCELERATION = Field("sph_acceleration", "m/s^2", (3,), formerly="borne")
@@ -65,7 +65,7 @@ def solid_fraction(segment: WallParticle, r: Vector, scale: float, p: Constants)
     return segment.area * dot(r, segment.normal) * beyond / (2 * math.pi * (p.dimensions - 1) * distance**p.dimensions)
 
 
-def _sides(segments: Skin, scene: Scene, plates: Plates) -> Array:
+def _sides(segments: Skin, scene: Scene, plates: Layout) -> Array:
     """A segment on a plate, or beside one, lies on one side of it, as a liquid particle does."""
     faces = scene.skin.select(plates.faces)
     lift = scene.domain.spacing / 4 / 2**scene.zones.most
@@ -76,17 +76,24 @@ def _sides(segments: Skin, scene: Scene, plates: Plates) -> Array:
 def lining_set(
     name: str, scene: Scene, plates: Plates, extent: Extent, p: Parameters, *, moving: bool, fine: bool
 ) -> tuple[Particles, Array]:
-    """Return the flat elements that line the fixed bodies, or the moving ones, and all their centres."""
-    numbers = np.flatnonzero(scene.moves == moving)
-    skins = [scene.lining(number, fine=fine) for number in numbers.tolist()]
-    skin = Skin(*map(np.concatenate, zip(*skins, strict=True)))
-    elements = Particles(name, extent, skin.centres)
-    elements.declare(BODY, np.repeat(numbers, [len(each.areas) for each in skins]))
-    elements.declare(NORMAL, skin.normals)
-    elements.declare(AREA, skin.areas)
+    """Return the flat elements that line the fixed bodies, or the moving ones, and the centres of this rank's."""
+
+    def lining() -> list[Array]:
+        numbers = np.flatnonzero(scene.moves == moving)
+        skins = [scene.lining(number, fine=fine) for number in numbers.tolist()]
+        skin = Skin(*map(np.concatenate, zip(*skins, strict=True)))
+        bodies = np.repeat(numbers, [len(each.areas) for each in skins])
+        sides = [_sides(skin, scene, plates.layout)] if p.plates and not moving else []
+        return [skin.centres, bodies, skin.normals, skin.areas, *sides]
+
+    centres, bodies, normals, areas, *sides = scene.domain.scatter(lining)
+    elements = Particles(name, extent, centres, scene.domain.share(len(centres))[0])
+    elements.declare(BODY, bodies)
+    elements.declare(NORMAL, normals)
+    elements.declare(AREA, areas)
     if p.plates:
-        elements.declare(SIDE, 0 if moving else _sides(skin, scene, plates))
-    return elements, skin.centres
+        elements.declare(SIDE, 0 if moving else sides[0])
+    return elements, centres
 
 
 def segment_set(
