@@ -29,7 +29,7 @@ class Chunk:
     slot: Value
     count: Value
     node: Item
-    outgoing: list[tuple[Memory, Value]]  # where the node writes each population
+    outgoing: Callable[[], list[Memory]]  # finds where the node writes each population
 
     def active(self) -> Value:
         return builder_of(self.count).first(self.count)
@@ -49,15 +49,23 @@ class Sweep:
         """Return where the first node of a run reads each population."""
         return [(self.populations.row(row), run[column]) for row, column in sources(self.lattice, self.swapped)]
 
-    def chunk(self, slot: Value, count: Value, locations: list[tuple[Memory, Value]]) -> Chunk:
-        arrived = shaped([row.load(at) for row, at in locations], self.field)
+    def chunk(self, slot: Value, count: Value, incoming: Callable[[], list[Memory]]) -> Chunk:
+        """`incoming` finds where the nodes read each population."""
+        places = incoming()
+        arrived = shaped([place.load(0) for place in places], self.field)
+        for place in places:
+            place.prefetch(self.ahead)
+
+        def outgoing() -> list[Memory]:
+            places = incoming()
+            return [places[q] for q in self.lattice.opposite]
 
         def read(row: Memory) -> Value:
             row.prefetch(slot + self.ahead)
             return row.load(slot)
 
         node = Item(self.lattice, read, self.trace, **{self.field.name: lambda: arrived})
-        return Chunk(slot, count, node, [locations[q] for q in self.lattice.opposite])
+        return Chunk(slot, count, node, outgoing)
 
 
 class LinkChunk:

@@ -42,6 +42,9 @@ class Memory:
     def after(self, count: Any) -> "Memory":
         return Memory(self.address(count), self.dtype, self.row_length, self._owner)
 
+    def opaque(self) -> "Memory":
+        return Memory(self.start.opaque(), self.dtype, self.row_length, self._owner)
+
     def viewed(self, dtype: Any) -> "Memory":
         """Return the same memory as another type of the same size."""
         return Memory(self.start, np.dtype(dtype), self.row_length, self._owner)

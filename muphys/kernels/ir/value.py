@@ -227,6 +227,10 @@ class Value:
         width = width or self.width
         return self.code.emit(f"bitcast {self} to {spell(eltype, width)}", eltype, width)
 
+    def opaque(self) -> "Value":
+        """Return the same whole number or address, in a register, and hide from the optimiser where it came from."""
+        return self.code.emit(f'call {self.type} asm sideeffect "", "=r,0"({self})', self.eltype)
+
     def lanes(self) -> list["Value"]:
         """Return each lane as a value of its own."""
         if self.width == 1:

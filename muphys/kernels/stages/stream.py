@@ -114,7 +114,7 @@ class Stream(Stage):
         more = self.with_terms(sweep.code, chunk)
         returned = self.call(self.function, [chunk.node], sweep.code, chunk.active)
         populations, *others = components(self.function, returned, [self.populations, *self.shares, *self.writes])
-        stores = [(*to, f) for to, f in zip(chunk.outgoing, populations, strict=True)]
+        stores = [(to, 0, f) for to, f in zip(chunk.outgoing(), populations, strict=True)]
         kept = sweep.trace.rows(
             self.on, [*self.writes, *more], [*others[len(self.shares) :], *more.values()], tested=False
         )

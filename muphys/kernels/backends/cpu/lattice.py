@@ -11,6 +11,7 @@ from muphys.arrays import Array, count_below
 from muphys.domain.lattice.lattice import BLOCK, LONGEST_RUN, Lattice
 from muphys.domain.lattice.links import Links
 from muphys.domain.storage.buffer import PADDING, Buffer, integers
+from muphys.kernels.backends.cpu.addresses import RunAddresses
 from muphys.kernels.backends.cpu.work_queue import WorkQueue
 from muphys.kernels.backends.device import LatticeTraversal
 from muphys.kernels.backends.lattice_traversal import Chunk, LinkChunk, Rules, Sweep
@@ -21,6 +22,9 @@ from muphys.kernels.ir.value import Value
 from muphys.kernels.tracing.items import Part, Trace, span_of
 
 BLOCKS_AHEAD, RUNS_AHEAD = 32, 16  # to prefetch
+CACHED = (
+    1 << 15
+)  # slots, up to which the populations stay near the core, and a line that is not prefetched costs little
 RUN_LINES = 5  # of the table of runs, which are prefetched for each block
 LINE = 16  # 32-bit numbers in a cache line
 LONGEST_GAP = 16  # nodes that are evaluated in vain, where that saves starting another piece
@@ -77,17 +81,16 @@ class Blocks(LatticeTraversal):
         """Visit part of a run in SIMD chunks. With the remainder apart, the loop has no branch, and spills less."""
         code = sweep.code
         first = run[0]
-        starts = sweep.starts(run)
+        addresses = RunAddresses(sweep, run)
 
         def at(x: Value, count: Value) -> None:
-            locations = [(row, start + x) for row, start in starts]
-            for row, index in locations:
-                row.prefetch(index + sweep.ahead)
-            visit(sweep.chunk(first + x, count, locations))
+            visit(sweep.chunk(first + x, count, partial(addresses.at, x)))
 
-        if self._has_cut_runs:  # the next run may be in the other part, and then fetches no line for this one
-            for row, start in starts:
-                row.prefetch(start + (end - 1 | code.width - 1) + sweep.ahead)
+        # Each chunk prefetches one line of each row, which would miss some lines of the slots between two runs. A run
+        # that was cut fetches past its end instead, since the next one may be swept at another time.
+        with code.when(sweep.populations.row_length > CACHED):
+            for place in addresses.at(end - 1 | code.width - 1 if self._has_cut_runs else code.value(-code.width)):
+                place.prefetch(sweep.ahead)
         whole = end & -code.width if tails_apart else end
         with code.loop(begin, whole, code.width) as x:
             at(x, code.value(code.width) if tails_apart else end - x)

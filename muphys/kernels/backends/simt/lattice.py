@@ -102,7 +102,8 @@ class _SharedValues:
 class Nodes(LatticeTraversal):
     def _chunk(self, sweep: Sweep, number: Value, x: Value) -> Chunk:
         run = self.run(sweep.code, number)
-        return sweep.chunk(run[0] + x, sweep.code.value(1), [(row, start + x) for row, start in sweep.starts(run)])
+        places = [row.after(start + x) for row, start in sweep.starts(run)]
+        return sweep.chunk(run[0] + x, sweep.code.value(1), lambda: places)
 
     def _enter(self, trace: Trace, rules: Rules) -> None:
         if rules.links:
