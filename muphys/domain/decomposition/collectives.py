@@ -69,11 +69,16 @@ def _homes(ranks: Ranks, keys: Array, total: int) -> Array:
     return np.searchsorted(key_ranges(ranks, np.sort(keys).__getitem__, len(keys), total)[1:-1], keys, "right")
 
 
+def sent_home(ranks: Ranks, homes: Array, *columns: Array) -> list[Array]:
+    """Send each row of some columns to the rank that is its home. Return the columns of the rows that arrive."""
+    leaving = {rank: [column[homes == rank] for column in columns] for rank in distinct(homes).tolist()}
+    parcels = [[column[:0] for column in columns], *ranks.sparse_alltoall(leaving).values()]
+    return list(map(np.concatenate, zip(*parcels, strict=True)))
+
+
 def globally_sorted(ranks: Ranks, keys: Array, rows: Array, total: int) -> Array:
     """Put all the ranks' rows in the order of their keys, which are `total`, and return this rank's stretch of them."""
-    homes = _homes(ranks, keys, total)
-    leaving = {rank: (keys[homes == rank], rows[homes == rank]) for rank in distinct(homes).tolist()}
-    keys, rows = map(np.concatenate, zip((keys[:0], rows[:0]), *ranks.sparse_alltoall(leaving).values(), strict=True))
+    keys, rows = sent_home(ranks, _homes(ranks, keys, total), keys, rows)
     return rows[np.argsort(keys, kind="stable")]
 
 

@@ -12,7 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from muphys.arrays import Array, Rows, distinct
+from muphys.arrays import Array, Rows
+from muphys.domain.decomposition.collectives import sent_home
 from muphys.domain.decomposition.routing import routed
 from muphys.domain.domain import Domain
 from muphys.domain.grid.keys import Grid
@@ -25,7 +26,7 @@ from muphys.domain.storage.buffer import Buffer
 from muphys.domain.storage.fields import Field, ItemSet, Mesh
 from muphys.domain.storage.tables import Slab, Table, expect_same_items
 from muphys.geometry.mesh.surface import Surface
-from muphys.ranks import NOTHING, Ranks
+from muphys.ranks import Ranks
 
 AREA, NORMAL = Field("area", "m^2", constant=True), Field("normal", shape=(3,), constant=True)
 SECTION = Field("section", whole=True, constant=True)
@@ -90,14 +91,6 @@ def _holders(points: _Listed, is_wall: bool, lattice: Lattice | NestedLattice, d
     return holders
 
 
-def _at_holders(points: _Listed, first: int, holders: Array, ranks: Ranks) -> tuple[Array, _Listed]:
-    """Send points whose ids start at `first` to their holders. Return the ids and the points that this rank holds."""
-    rows = {rank: np.flatnonzero(holders == rank) for rank in distinct(holders).tolist()}
-    arrived = ranks.sparse_alltoall({rank: (first + some, *points.select(some)) for rank, some in rows.items()})
-    ids, *columns = map(np.concatenate, zip((NOTHING, *points.select(NOTHING)), *arrived.values(), strict=True))
-    return ids, _Listed(*columns)
-
-
 def _digest(where: Array, grid: Grid, ranks: Ranks) -> str:
     """That of every rank's positions in turn, to a thousandth of a spacing."""
     digest = hashlib.sha256()
@@ -141,7 +134,9 @@ class Points(ItemSet):
         self._digest = _digest(listed.where, lattice.grid, ranks)
         self._firsts = np.cumsum([0, *ranks.allgather(len(listed.where))])[:-1]  # of each rank's stretch
         self._directory = _holders(listed, is_wall, lattice, domain)
-        ids, own = _at_holders(listed, self._firsts[ranks.rank], self._directory, ranks)
+        listed_ids = self._firsts[ranks.rank] + np.arange(len(listed.where))
+        ids, *columns = sent_home(ranks, self._directory, listed_ids, *listed)
+        own = _Listed(*columns)
         self.ids = ids
         self._where = own.where
         levels = lattice.level_at(own.read_at)

@@ -58,9 +58,8 @@ class _Tiling(NamedTuple):
             for rank in distinct(owners).tolist():
                 groups = np.flatnonzero((owners == rank).any(axis=(1, 2, 3)))
                 least = np.where(owners[groups] == rank, 0, np.inf)
-                for (
-                    each
-                ) in squares:  # each turn puts spans in place of the tiles on the last axis, and puts those first
+                # Each turn puts spans in place of the tiles on the last axis, and puts those first.
+                for each in squares:
                     least = (least[:, None] + each[groups, :, None, None]).min(axis=-1)
                 yield rank, some.start + groups, least <= radius**2
 

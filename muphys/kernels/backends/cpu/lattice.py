@@ -22,9 +22,7 @@ from muphys.kernels.ir.value import Value
 from muphys.kernels.tracing.items import Part, Trace, span_of
 
 BLOCKS_AHEAD, RUNS_AHEAD = 32, 16  # to prefetch
-CACHED = (
-    1 << 15
-)  # slots, up to which the populations stay near the core, and a line that is not prefetched costs little
+CACHED = 1 << 15  # slots, up to which a line that is not prefetched is near the core anyway
 RUN_LINES = 5  # of the table of runs, which are prefetched for each block
 LINE = 16  # 32-bit numbers in a cache line
 LONGEST_GAP = 16  # nodes that are evaluated in vain, where that saves starting another piece

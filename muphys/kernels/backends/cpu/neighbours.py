@@ -71,17 +71,16 @@ class ClusterSource(Source):
         self._near_count = code.variable(0)
         self._bottom, self._top = code.variable(0), code.variable(0)  # the layers that the near segments span
         self._own_drift = [code.scalar(on.drift, axis) for axis in range(3)]
-        self.has_lists = suits(on, source, cutoff)
-        self._kept = VerletLists(code, on, source, cutoff) if self.has_lists else None
+        self.verlet_lists = VerletLists(code, on, source, cutoff) if suits(on, source, cutoff) else None
         self._are_kept = code.value(0, "i1")  # the lists of the present segment
-        if self._kept:
+        if self.verlet_lists:
             with code.once():
-                self.far += self._kept.skin
+                self.far += self.verlet_lists.skin
 
     def preallocate(self) -> None:
         """Let each thread hold every segment and particle. Only the pages that get used take memory."""
-        if self._kept:
-            self._kept.follow_the_sorts()
+        if self.verlet_lists:
+            self.verlet_lists.follow_the_sorts()
         segments = self.particles.segments.shape[0]
         particles = self.particles.held + self.particles.ghosts
         for buffer, size in zip(self._lists, (3 * segments, 4 * segments, particles), strict=True):
@@ -92,8 +91,8 @@ class ClusterSource(Source):
     def for_segment(self, number: Value, segment: Memory, start: Value, stop: Value) -> Iterator[None]:
         """The clusters of a segment, whose particles are those from `start` to `stop`, are visited within."""
         with ExitStack() as stack:
-            if self._kept:
-                self._are_kept = stack.enter_context(self._kept.of_segment(number, start, stop))
+            if self.verlet_lists:
+                self._are_kept = stack.enter_context(self.verlet_lists.of_segment(number, start, stop))
             with self.code.when(~self._are_kept):
                 self._around(segment)
             yield
@@ -134,7 +133,7 @@ class ClusterSource(Source):
 
     def candidates(self, cluster: Cluster, own: Any) -> Value:
         """Fill `found`, and return how many there are. `own` is the largest scale in the cluster."""
-        if not self._kept:
+        if not self.verlet_lists:
             return self._search(cluster, own)
         code = self.code
         total = code.variable(0)
@@ -144,11 +143,11 @@ class ClusterSource(Source):
             return code.across("or", is_within & code.first(cluster.count))
 
         with code.when(self._are_kept):
-            total.value = self._kept.recall(self.found)
+            total.value = self.verlet_lists.recall(self.found)
         with code.when(~self._are_kept):
             total.value = self._search(cluster, own)
-            with code.when(self._kept.skin > 0):
-                total.value = self._kept.keep(self.found, total.value, is_near)
+            with code.when(self.verlet_lists.skin > 0):
+                total.value = self.verlet_lists.keep(self.found, total.value, is_near)
         return total.value
 
     def _search(self, cluster: Cluster, own: Any) -> Value:
@@ -261,7 +260,7 @@ class Clusters(NeighbourSearch):
                 value.factors = ()  # rounded as in a batch, so that the choice of loops changes no bit
             totals = visit(j, pair, search.is_within(pair), None)
         # Two loops would gain nothing if there is no square root to wait for, and no candidate to drop.
-        if one_loop.operations <= SHORT or (search.has_lists and "distance" not in vars(pair)):
+        if one_loop.operations <= SHORT or (search.verlet_lists and "distance" not in vars(pair)):
             one_loop.keep()
             return
 
